@@ -1,0 +1,52 @@
+"""The capsport command. Commands import their work when they run, so that --help stays quick."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+from capsport_ros.cli import commands
+from capsport_ros.model.errors import CapsportError
+
+app = typer.Typer(
+    help="Plan and fly drone surveys from capsule airports.",
+    epilog="Example: capsport demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _found in iter_modules(commands.__path__):
+    _module = import_module(f"{commands.__name__}.{_found.name}")
+    app.command(_found.name, epilog=f"Example: {_module.EXAMPLE}")(getattr(_module, _found.name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from capsport_ros.formats.share import version
+
+        print(f"capsport {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="capsport")
+    except CapsportError as error:
+        print(f"capsport: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Ground to paths: patterns, decomposition, routing round zones, terrain."""

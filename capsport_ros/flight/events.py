@@ -1,0 +1,69 @@
+"""What drones tell the flight logic, in no vendor's words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Mode(StrEnum):
+    UNKNOWN = "unknown"
+    ROUTE = "route"  # flying the loaded route, its take-off and landing included
+    HOLD = "hold"  # hovering, or flying to a point that it was moved to
+    RETURN = "return"  # the autopilot's own straight return
+    LAND = "land"  # coming down where it is
+    MANUAL = "manual"  # a pilot, or anything else that we did not ask for
+
+
+@dataclass(frozen=True, slots=True)
+class Telemetry:
+    """One position report, with the latest of everything slower. NaN marks an unknown number."""
+
+    drone: str
+    time_s: float  # the vehicle's own clock, which may outrun the wall's and restarts with the vehicle
+    x: float
+    y: float
+    z: float  # above the point of take-off
+    vx: float = 0.0  # east, north and up
+    vy: float = 0.0
+    vz: float = 0.0
+    amsl_m: float = math.nan
+    charge: float = math.nan  # 0 to 1
+    mode: Mode = Mode.UNKNOWN
+    armed: bool = False
+    airborne: bool = False  # from lift-off to touch-down
+    position_ok: bool = True  # False: x and y are the last good values
+    healthy: bool = True  # the autopilot's sensors pass their checks
+    route_id: int = 0  # of the route that `target` counts in; 0 where unknown
+    target: int = -1  # the waypoint being flown to; their count while landing; -1 where unknown
+    photos: int = -1  # the vehicle's running count of camera triggers; -1 where it reports none
+
+
+class Outcome(StrEnum):
+    DONE = "done"
+    RETRY = "retry"  # no answer, or "not now"
+    IMPOSSIBLE = "impossible"
+
+
+@dataclass(frozen=True)
+class Reply:
+    """How a command ended. Every command gets exactly one."""
+
+    drone: str
+    command_id: int
+    outcome: Outcome
+    reason: str = ""  # for the operator, in the autopilot's words where it gave any
+    link_timeout_s: float = math.nan  # answering Prepare: silence until the drone leaves its route
+    return_speed_mps: float = math.nan  # answering Prepare: the speed of the autopilot's own return
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A warning from the autopilot or its driver."""
+
+    drone: str
+    text: str
+
+
+VehicleEvent = Telemetry | Reply | Remark

@@ -1,0 +1,1 @@
+"""Frozen, typed values in metres on one local plane, and their validation."""

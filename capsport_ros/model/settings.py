@@ -1,0 +1,98 @@
+"""What the user asks of a plan. These are the only defaults: the CLI, the nodes and the console read them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from capsport_ros.model.errors import BadInputError
+from capsport_ros.model.profile import DroneProfile
+
+DEFAULT_DRONE = "phantom-4-rtk"
+DEFAULT_ALTITUDE_M = 160.0
+DEFAULT_SPACING_M = 200.0
+
+
+class Method(StrEnum):
+    JOINT = "joint"
+    EXACT = "exact"
+    TCH_LS = "tch-ls"
+    GMH_LS = "gmh-ls"
+    TCH = "tch"
+    GMH = "gmh"
+
+
+@dataclass(frozen=True)
+class Budgets:
+    """The two distance limits of one mission. Every metre of climb and descent is non-working."""
+
+    working_m: float
+    non_working_m: float
+
+
+@dataclass(frozen=True)
+class PlanSettings:
+    drone: DroneProfile
+    budgets: Budgets
+    altitude_m: float = DEFAULT_ALTITUDE_M
+    spacing_m: float = DEFAULT_SPACING_M
+    front_overlap: float = 0.75
+    reserve: float = 0.05
+    airports: int | None = None  # None: the fewest that work
+    capacity: int = 4
+    waves: int = 1
+    method: Method = Method.EXACT
+    seed: int = 0
+    time_limit_s: float | None = None
+    ceiling_m: float | None = None  # above ground; nothing is planned or commanded higher
+    no_fly_margin_m: float = 20.0
+    stay_within_m: float | None = None
+    terrain_tolerance_m: float = 15.0
+
+    def __post_init__(self) -> None:
+        for option, value, low, high in (
+            ("--altitude", self.altitude_m, 5, 3000),
+            ("--spacing", self.spacing_m, 1, 5000),
+            ("--working-km", self.budgets.working_m / 1000, 0.01, 1000),
+            ("--non-working-km", self.budgets.non_working_m / 1000, 0.01, 1000),
+            ("--front-overlap", self.front_overlap, 0, 0.95),
+            ("--reserve", self.reserve, 0, 0.95),
+            ("--airports", self.airports, 1, 10_000),
+            ("--capacity", self.capacity, 1, 1000),
+            ("--waves", self.waves, 1, 1000),
+            ("--seed", self.seed, 0, 2**63 - 1),
+            ("--time-limit", self.time_limit_s, 0.001, 1e7),
+            ("--ceiling", self.ceiling_m, 5, 10_000),
+            ("--no-fly-margin", self.no_fly_margin_m, 0, 5000),
+            ("--stay-within", self.stay_within_m, 0, 100_000),
+            ("--terrain-tolerance", self.terrain_tolerance_m, 1, 500),
+        ):
+            if value is not None and not low <= value <= high:  # NaN fails this too
+                raise BadInputError(f"{option} is {value}, which cannot be used. Give a number from {low} to {high}.")
+        if self.ceiling_m is not None and self.altitude_m > self.ceiling_m:
+            raise BadInputError(
+                f"The altitude of {self.altitude_m:g} m is above the ceiling of {self.ceiling_m:g} m. "
+                "Lower --altitude (or --gsd), or raise --ceiling."
+            )
+
+    @property
+    def usable(self) -> Budgets:
+        """What a plan may spend: the budgets less the reserve."""
+        share = 1 - self.reserve
+        return Budgets(self.budgets.working_m * share, self.budgets.non_working_m * share)
+
+    @property
+    def range_m(self) -> float:
+        """Both budgets as one distance with the camera off. Not even an emergency return may pass it."""
+        return self.drone.working_power * self.budgets.working_m + self.budgets.non_working_m
+
+    @property
+    def photo_interval_m(self) -> float:
+        return self.drone.camera.footprint_m(self.altitude_m)[1] * (1 - self.front_overlap)
+
+    @property
+    def speed_mps(self) -> float:
+        """The cruise speed, lowered where the camera could not keep up."""
+        camera_limit = self.photo_interval_m / self.drone.camera.min_interval_s
+        return min(self.drone.speed_mps, math.floor(camera_limit * 100) / 100)

@@ -1,0 +1,29 @@
+"""Ground heights on the local plane."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from capsport_ros.model.plane import XY, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """A regular grid of heights above sea level. NaN marks a gap in the user's raster."""
+
+    origin: XY  # where heights_m[0, 0] lies; rows run north and columns east
+    cell_m: float
+    heights_m: NDArray[np.float32]
+
+    def height_at(self, xy: ArrayLike) -> Floats:
+        """Bilinear heights at rows of (east, north); NaN beside a gap and off the grid."""
+        column, row = ((np.asarray(xy, dtype=float).reshape(-1, 2) - self.origin) / self.cell_m).T
+        rows, columns = self.heights_m.shape
+        i, j = np.clip(row.astype(int), 0, rows - 2), np.clip(column.astype(int), 0, columns - 2)
+        v, u, grid = row - i, column - j, self.heights_m
+        south = grid[i, j] * (1 - u) + grid[i, j + 1] * u
+        north = grid[i + 1, j] * (1 - u) + grid[i + 1, j + 1] * u
+        return np.where((u >= 0) & (u <= 1) & (v >= 0) & (v <= 1), south * (1 - v) + north * v, np.nan)

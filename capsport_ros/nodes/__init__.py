@@ -1,0 +1,1 @@
+"""Thin ROS shells: parameters, topics and conversions."""

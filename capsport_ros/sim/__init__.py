@@ -1,0 +1,1 @@
+"""Stand-ins for hardware, reached only over its real protocol."""
