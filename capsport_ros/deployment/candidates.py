@@ -1,0 +1,117 @@
+"""The sites that airports are chosen from: the user's, or seeded ones spread over the area."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from capsport_ros.model.errors import NoPlanError
+from capsport_ros.model.plane import Floats
+from capsport_ros.model.progress import SILENT, Progress
+from capsport_ros.model.settings import PlanSettings
+from capsport_ros.model.survey import Site, Survey
+
+SITES_PER_AIRPORT = 6  # the top of the paper's range of 3 to 6
+FEWEST_SITES = 16
+MOST_SPREAD_SITES = 1500
+LEAST_GAP_M = 60.0  # two airports any closer would launch through each other
+SAMPLES_PER_SITE = 12
+
+
+def reach_m(settings: PlanSettings) -> float:
+    """How far from its airport a drone can start work and still fly back with the camera off, over flat ground."""
+    return settings.usable.non_working_m / 2 - settings.altitude_m
+
+
+def candidate_sites(
+    survey: Survey, settings: PlanSettings, free: BaseGeometry, progress: Progress = SILENT
+) -> tuple[Site, ...]:
+    """Sites that a drone may take off from. `free` is where legs may go."""
+    if not survey.sites:
+        return generate_sites(survey, settings, free)
+    xy = np.array([site.xy for site in survey.sites])
+    usable = shapely.intersects_xy(free, *xy.T)
+    causes = "in a no-fly zone or its margin, or beyond --stay-within"
+    if survey.terrain is not None:
+        usable &= np.isfinite(survey.terrain.height_at(xy))
+        causes = f"off the elevation raster, {causes}"
+    if not usable.any():
+        raise NoPlanError(f"Every site is {causes}. Give other sites, or leave out --sites to have them generated.")
+    if left_out := [site.id for site, kept in zip(survey.sites, usable, strict=True) if not kept]:
+        more = f" and {len(left_out) - 5} more" if len(left_out) > 5 else ""
+        progress.notice(f"Sites left out, as they are {causes}: {', '.join(left_out[:5])}{more}.")
+    return tuple(site for site, kept in zip(survey.sites, usable, strict=True) if kept)
+
+
+def generate_sites(survey: Survey, settings: PlanSettings, free: BaseGeometry) -> tuple[Site, ...]:
+    """Spread sites evenly over the area, then add one wherever ground is still far from them all."""
+    rng = np.random.default_rng(settings.seed)
+    missions = survey.target.area / settings.spacing_m / settings.usable.working_m
+    airports = max(math.ceil(1.2 * missions / settings.capacity), settings.airports or 1)
+    count = max(FEWEST_SITES, min(SITES_PER_AIRPORT * airports, MOST_SPREAD_SITES), airports)
+    near_m = max(0.45 * reach_m(settings), 2 * LEAST_GAP_M)
+    found: list[Floats] = []
+    # A zone, or --stay-within, can wall one piece of ground off from the rest: each piece needs its own sites.
+    for space in shapely.get_parts(free):
+        ground = _ground_in(survey, space, settings.spacing_m)
+        if not ground.is_empty:
+            share = min(1.0, ground.area / survey.target.area)
+            spread = _spread(ground, math.ceil(count * share), rng)
+            found += _fill(ground, _thinned(spread), near_m)
+    if not found:
+        raise NoPlanError(
+            "No-fly zones and their margins leave no place for an airport in the area. "
+            "Lower --no-fly-margin, or give --sites outside it."
+        )
+    return tuple(Site(f"site-{n}", (float(x), float(y))) for n, (x, y) in enumerate(found, 1))
+
+
+def _ground_in(survey: Survey, space: BaseGeometry, spacing_m: float) -> BaseGeometry:
+    """The part of the area that lies in one piece of free space."""
+    if space.contains(survey.target):
+        return survey.target
+    parts = shapely.get_parts(survey.target.intersection(space.buffer(-min(1.0, spacing_m / 100))))
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+
+
+def _spread(ground: BaseGeometry, count: int, rng: np.random.Generator) -> Floats:
+    """Lloyd's algorithm on random points of the ground, with each centre moved onto its nearest point."""
+    west, south, east, north = ground.bounds
+    fill = ground.area / ((east - west) * (north - south))
+    wanted = max(SAMPLES_PER_SITE * count, 400)
+    points = rng.uniform((west, south), (east, north), (min(math.ceil(wanted / fill), 500_000), 2))
+    points = points[shapely.contains_xy(ground, *points.T)]
+    if len(points) <= count:
+        return points
+    centres, samples = points[:count].copy(), shapely.points(points)
+    for _ in range(6):
+        owner = shapely.STRtree(shapely.points(centres)).nearest(samples)
+        members = np.bincount(owner, minlength=count)
+        sums = np.column_stack([np.bincount(owner, axis, count) for axis in points.T])
+        centres = sums[members > 0] / members[members > 0, None]
+    return np.asarray(points[shapely.STRtree(samples).nearest(shapely.points(centres))])
+
+
+def _thinned(points: Floats) -> list[Floats]:
+    kept = np.ones(len(points), dtype=bool)
+    for index, point in enumerate(points):
+        if kept[index]:
+            kept[index + 1 :] &= np.hypot(*(points[index + 1 :] - point).T) >= LEAST_GAP_M
+    return list(points[kept])
+
+
+def _fill(ground: BaseGeometry, sites: list[Floats], near_m: float) -> list[Floats]:
+    """Add sites, for the farthest ground first, until islets, tips and strips all have one within `near_m`."""
+    edge = shapely.get_coordinates(shapely.segmentize(ground.simplify(near_m / 20), near_m / 2))
+    gaps = np.full(len(edge), np.inf)
+    for site in sites:
+        gaps = np.minimum(gaps, np.hypot(*(edge - site).T))
+    while gaps.max() > near_m:
+        around = ground.intersection(shapely.Point(edge[gaps.argmax()]).buffer(0.6 * near_m, quad_segs=4))
+        site = shapely.get_coordinates(around.point_on_surface())[0]
+        sites.append(site)
+        gaps = np.minimum(gaps, np.hypot(*(edge - site).T))
+    return sites
