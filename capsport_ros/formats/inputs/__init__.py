@@ -1,0 +1,1 @@
+"""Areas, zones and sites from the files that operators have."""

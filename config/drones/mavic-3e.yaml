@@ -1,0 +1,25 @@
+# DJI Mavic 3 Enterprise, wide camera.
+format_version: 1
+name: Mavic 3E
+camera:  # unconfirmed by DJI: community presets agree on the geometry; the interval has no source
+  sensor_width_mm: 17.3
+  sensor_height_mm: 13.0
+  focal_length_mm: 12.29
+  width_px: 5280
+  height_px: 3956
+  min_interval_s: 0.7
+# Unconfirmed: the flight figures below are planning values, not measurements. Check them against your aircraft.
+working_m: 12000
+non_working_m: 5500
+working_power: 1.2
+endurance_s: 2100
+speed_mps: 12
+climb_mps: 3
+descent_mps: 1.5
+acceleration_mps2: 3
+landing_reserve: 0.10  # share of the charge that must be left on the ground
+recharge_s: 3600
+max_wind_mps: 10
+max_rain: 0  # 0 none, 1 light, 2 moderate, 3 heavy
+max_items: 65535  # WPML's limit
+dji: {drone: 77, drone_sub: 0, payload: 66, payload_sub: 0}
