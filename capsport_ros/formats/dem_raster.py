@@ -1,0 +1,139 @@
+"""A user's elevation raster: opened offline, located on the plane, and read as metres."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import rasterio
+from numpy.typing import NDArray
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+from rasterio.windows import Window
+
+from capsport_ros.model.errors import BadInputError
+from capsport_ros.model.plane import Floats, LocalPlane
+from capsport_ros.model.progress import Progress
+
+# Formats that hold their own pixels. VRT, WMS and their like name other sources, which may be on a network.
+DRIVERS = "GTiff AAIGrid SRTMHGT DTED USGSDEM HFA EHdr ENVI GPKG XYZ GSAG GSBG GS7BG SAGA RST BT JP2OpenJPEG".split()  # noqa: SIM905
+FOOT_M, SURVEY_FOOT_M = 0.3048, 1200 / 3937
+UNITS_M = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("ft", "foot", "feet", "international foot"), FOOT_M),
+    **dict.fromkeys(("us survey foot", "us survey feet", "us-ft", "ftus", "foot_us", "us_survey_foot"), SURVEY_FOOT_M),
+    **dict.fromkeys(("cm", "centimetre", "centimeter"), 0.01),
+    **dict.fromkeys(("dm", "decimetre", "decimeter"), 0.1),
+}
+LOWEST_M, HIGHEST_M = -500.0, 9000.0  # no land lies beyond these: such values are undeclared no-data marks
+PIXELS_AT_ONCE = 4_000_000
+Heights = NDArray[np.float32]
+
+
+@contextmanager
+def open_raster(path: Path, plane: LocalPlane, unit: str | None, progress: Progress) -> Iterator[Raster]:
+    if not path.is_file():
+        raise BadInputError(f"There is no file {path}. Give --dem a raster on this machine, such as a GeoTIFF.")
+    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    try:
+        _check_mask_file(path)
+        with rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none", GDAL_CACHEMAX=128 << 20), warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            with DatasetReader(str(path.absolute()), driver=DRIVERS) as dataset:
+                yield Raster(dataset, path.name, plane, unit, progress)
+    except (RasterioError, OSError, pyproj.exceptions.ProjError) as error:
+        raise BadInputError(
+            f"{path} cannot be read as an elevation raster: it is damaged, or of a kind that refers to other sources "
+            "(such as VRT). Convert it to a GeoTIFF with gdal_translate."
+        ) from error
+
+
+def _check_mask_file(path: Path) -> None:
+    """GDAL opens a mask beside the raster with any driver at all, so only a TIFF may stand there."""
+    for mask in path.absolute().parent.iterdir():
+        if mask.name.lower() == f"{path.name.lower()}.msk":
+            with mask.open("rb") as file:
+                if file.read(4) not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+                    raise BadInputError(f"{mask} is not a TIFF mask. Remove it.")
+
+
+class Raster:
+    """Pixel coordinates are (column, row), with whole numbers at the pixels' corners."""
+
+    def __init__(self, dataset: Any, name: str, plane: LocalPlane, unit: str | None, progress: Progress) -> None:
+        if dataset.crs is None or dataset.transform.is_identity or dataset.transform.is_degenerate:
+            raise BadInputError(f"{name} does not say where it lies. Give it a CRS: gdal_translate -a_srs EPSG:…")
+        if not dataset.count or "complex" in dataset.dtypes[0] or (dataset.count > 2 and dataset.dtypes[0] == "uint8"):
+            raise BadInputError(f"{name} holds a picture, not heights. Give --dem an elevation raster.")
+        self.dataset, self.name, self.plane = dataset, name, plane
+        self.crs = pyproj.CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
+        self.metres_per_unit = self._unit(unit, progress)
+        self._from_degrees = pyproj.Transformer.from_crs("EPSG:4326", self.crs.to_2d(), always_xy=True)
+        self._matrix = np.reshape(dataset.transform[:6], (2, 3))
+        self._inverse = np.reshape((~dataset.transform)[:6], (2, 3))
+        self.size = np.array([dataset.width, dataset.height])
+        # Columns after which a raster of the whole globe repeats; zero for any other.
+        wraps = self.crs.is_geographic and abs(dataset.width * dataset.transform.a) > 359.99
+        self.period = round(360 / abs(dataset.transform.a)) if wraps else 0
+
+    def to_pixels(self, xy: Floats) -> Floats:
+        x, y = self._from_degrees.transform(*self.plane.to_degrees(xy).T)
+        if self.crs.is_geographic:  # no jump at 180°, whichever way the raster counts longitude
+            middle = self._matrix[0] @ [*self.size / 2, 1]
+            centre = middle + (self.plane.longitude - middle + 180) % 360 - 180
+            x = centre + (x - centre + 180) % 360 - 180
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.column_stack([x, y]) @ self._inverse[:, :2].T + self._inverse[:, 2])
+
+    def to_plane(self, pixels: Floats) -> Floats:
+        x, y = (pixels @ self._matrix[:, :2].T + self._matrix[:, 2]).T
+        return self.plane.to_metres(np.column_stack(self._from_degrees.transform(x, y, direction="INVERSE")))
+
+    def highest(
+        self, first: NDArray[np.int_], blocks: NDArray[np.int_], block: NDArray[np.int_], progress: Progress
+    ) -> Heights:
+        """The highest pixel of each block, read a strip at a time. A block with a gap in it is a gap."""
+        found = np.empty(blocks[::-1], dtype=np.float32)
+        step = max(1, int(PIXELS_AT_ONCE // (blocks[0] * block.prod())))
+        for top in range(0, blocks[1], step):
+            progress.stage("Reading terrain", top / blocks[1])
+            count = min(step, blocks[1] - top)
+            columns = first[0] + np.arange(blocks[0] * block[0])
+            rows = np.minimum(first[1] + top * block[1] + np.arange(count * block[1]), self.size[1] - 1)
+            columns = columns % self.period if self.period else np.minimum(columns, self.size[0] - 1)
+            runs = np.split(columns, np.flatnonzero(np.diff(columns) < 0) + 1)
+            strip = np.hstack([self._read(run, rows) for run in runs])
+            strip = strip.reshape(count, block[1], -1).max(axis=1)
+            found[top : top + count] = np.maximum.reduce([strip[:, i :: block[0]] for i in range(block[0])])
+        return found
+
+    def _read(self, columns: NDArray[np.int_], rows: NDArray[np.int_]) -> Heights:
+        window = Window(columns[0], rows[0], columns[-1] - columns[0] + 1, rows[-1] - rows[0] + 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            stored = self.dataset.read(1, window=window, masked=True).astype(np.float32).filled(np.nan)
+            heights = (stored * self.dataset.scales[0] + self.dataset.offsets[0]) * self.metres_per_unit
+            heights[(heights < LOWEST_M) | (heights > HIGHEST_M)] = np.nan
+        return np.pad(heights, [(0, len(rows) - window.height), (0, len(columns) - window.width)], mode="edge")
+
+    def _unit(self, asked: str | None, progress: Progress) -> float:
+        stated = asked or self.dataset.units[0]
+        if stated and stated.strip().lower() in UNITS_M:
+            return UNITS_M[stated.strip().lower()]
+        if stated and (asked or stated.strip().lower() not in ("unknown", "unspecified", "none")):
+            raise BadInputError(
+                f"The heights of {self.name} are in '{stated}', an unknown unit. Give --dem-unit m or ft."
+            )
+        for axis in self.crs.axis_info:
+            if axis.direction == "up":
+                return axis.unit_conversion_factor
+        if self.crs.is_projected and self.crs.axis_info[0].unit_conversion_factor != 1:
+            progress.notice(
+                f"{self.name} has its map in {self.crs.axis_info[0].unit_name} and names no unit for its heights. "
+                "They are read as METRES. If they are feet, this plan is unsafe: give --dem-unit ft."
+            )
+        return 1.0

@@ -1,0 +1,40 @@
+"""Limits of the drone that the planner keeps to and the validator checks."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from capsport_ros.model.plan import Mission
+from capsport_ros.model.plane import Floats
+from capsport_ros.model.settings import PlanSettings
+
+FIXED_ITEMS = 8  # take-off, speed, gimbal, landing and the like
+
+
+def item_count(mission: Mission) -> int:
+    """An upper bound on the autopilot's items: the vertices, and the camera on and off round each working leg."""
+    return FIXED_ITEMS + 1 + sum(len(leg.points) - 1 + 2 * leg.working for leg in mission.legs)
+
+
+def clearance_band(settings: PlanSettings) -> tuple[float, float]:
+    """The lowest and highest height above ground. No tolerance may take more than half the altitude."""
+    altitude, tolerance = settings.altitude_m, settings.terrain_tolerance_m
+    return max(altitude - tolerance, altitude / 2), min(altitude + tolerance, settings.ceiling_m or np.inf)
+
+
+def segment_seconds(settings: PlanSettings, run_m: ArrayLike, rise_m: ArrayLike) -> Floats:
+    """Time along straight segments. On a steep one the drone keeps to the line and slows to its vertical rate."""
+    run, rise, drone = np.asarray(run_m, dtype=float), np.asarray(rise_m, dtype=float), settings.drone
+    vertical = np.where(rise > 0, rise / drone.climb_mps, -rise / drone.descent_mps)
+    return np.asarray(np.maximum(run / settings.speed_mps, vertical))
+
+
+def slowing_m(settings: PlanSettings, mission: Mission) -> float:
+    """The time lost on steep segments, as distance at cruise, beyond the vertical metres already charged for them."""
+    lost = 0.0
+    for leg in mission.legs:
+        if leg.amsl_m:
+            run, rise = np.hypot(*np.diff(leg.points, axis=0).T), np.diff(leg.amsl_m)
+            lost += (segment_seconds(settings, run, rise) * settings.speed_mps - run - np.abs(rise)).clip(0).sum()
+    return float(lost)

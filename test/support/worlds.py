@@ -1,0 +1,29 @@
+"""Seeded zones, outlines and hills."""
+
+import numpy as np
+import shapely
+from shapely import affinity
+
+from capsport_ros.model.terrain import Terrain
+
+
+def random_zones(rng, count=6, spread_m=1400):
+    """Discs, walls and cups, which may overlap."""
+    cup = shapely.box(-250, -250, 250, 250).difference(shapely.box(-150, -150, 150, 300))
+    kinds = [shapely.Point(0, 0).buffer(250), shapely.box(-500, -4, 500, 4), cup]
+    turned = [affinity.rotate(kinds[index % 3], rng.uniform(0, 360)) for index in range(count)]
+    return shapely.union_all([affinity.translate(zone, *rng.uniform(-spread_m, spread_m, 2)) for zone in turned])
+
+
+def ragged(rng, radius_m, vertices):
+    """An island with bays at every scale."""
+    angles = np.linspace(0, 2 * np.pi, vertices, endpoint=False)
+    waves = [np.sin(k * angles + rng.uniform(0, 7)) * 0.7 / k for k in (3, 7, 19, 53, 211, 997) if k < vertices / 5]
+    radii = radius_m * (1 + sum(waves))
+    return shapely.Polygon(np.column_stack([radii * np.cos(angles), radii * np.sin(angles)]))
+
+
+def terrain_of(height, half_m=3000, cell_m=20):
+    """A grid of height(x, y)."""
+    x, y = np.meshgrid(*[np.arange(-half_m, half_m + 1, cell_m, dtype=float)] * 2)
+    return Terrain((-half_m, -half_m), cell_m, np.asarray(height(x, y) + 0 * x, dtype=np.float32))
