@@ -1,16 +1,54 @@
-"""Text that is not Unicode."""
+"""Text that is not Unicode. No file says which code page it is in, so the user is shown the guess."""
 
 from __future__ import annotations
+
+import re
+import unicodedata
+from itertools import pairwise
+
+from charset_normalizer import from_bytes
 
 from capsport_ros.model.errors import BadInputError
 from capsport_ros.model.progress import Progress
 
+_LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")  # the commonest first
+_OTHERS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "gb18030", "cp932", "cp949", "big5"]
+_SIGNS = "°º′″’‘“”–—€±²·\xa0"
+_SAMPLE_CHARACTERS = 100_000
+
 
 def decode_legacy(data: bytes, source: str, encoding: str | None, progress: Progress) -> str:
+    chosen = encoding or _guess(data)
     try:
-        text = data.decode(encoding or "cp1252")
-    except (LookupError, UnicodeDecodeError):
-        raise BadInputError(f"{source} is neither UTF-8 nor {encoding or 'cp1252'}. Save it as UTF-8.") from None
+        text = data.decode(chosen)
+    except LookupError:
+        raise BadInputError(f"'{chosen}' is no known encoding. Give --encoding a name such as cp1252.") from None
+    except UnicodeError:
+        raise BadInputError(f"{source} is neither UTF-8 nor {chosen}. Save it as UTF-8, or give --encoding.") from None
     if not encoding:
-        progress.notice(f"{source} is not UTF-8, and was read as cp1252. If names look wrong, give --encoding.")
+        words = dict.fromkeys(word[:30] for word in re.findall(r"[^\s,;\"<>]+", text) if not word.isascii())
+        progress.notice(
+            f"{source} is not UTF-8, and was read as {chosen}: {', '.join(list(words)[:3])}. "
+            "If that looks wrong, give --encoding or save it as UTF-8."
+        )
     return text
+
+
+def _guess(data: bytes) -> str:
+    """Statistics need more text than a list of sites has, so a Latin reading that spells words comes first."""
+    for encoding in _LATIN:
+        if _spells_words(data[:_SAMPLE_CHARACTERS].decode(encoding, errors="replace")):
+            return encoding
+    best = from_bytes(data, cp_isolation=[*_LATIN, *_OTHERS]).best()
+    return best.encoding if best else _LATIN[0]
+
+
+def _spells_words(text: str) -> bool:
+    if any(
+        unicodedata.category(sign) not in ("Ll", "Lu") and sign not in _SIGNS for sign in set(text) if sign > "\x7f"
+    ):
+        return False
+    words = [word for word in re.findall(r"[^\W\d_º]{2,}", text) if not word.isascii()]
+    accents = sum(not letter.isascii() for word in words for letter in word)
+    odd_capital = any(a.islower() and b.isupper() and not (a + b).isascii() for w in words for a, b in pairwise(w))
+    return accents <= 0.6 * sum(map(len, words)) and not odd_capital

@@ -12,7 +12,7 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from capsport_ros.model.plan import Leg
-from capsport_ros.model.plane import Floats, LocalPlane
+from capsport_ros.model.plane import Floats, LocalPlane, Shape
 
 DECIMALS = 9  # a tenth of a millimetre
 _NEAR_180 = 180 - 5e-8  # 5 mm short of the cut
@@ -42,7 +42,7 @@ def one_shape(polygons: Sequence[Polygon]) -> BaseGeometry:
     return Polygon() if whole.is_empty else whole
 
 
-def unwrapped(geometry: BaseGeometry, centre: float) -> BaseGeometry:
+def unwrapped(geometry: Shape, centre: float) -> Shape:
     """With every longitude within 180° of `centre`, so that nothing near it jumps."""
     return shapely.transform(geometry, lambda xy: xy - np.outer(np.round((xy[:, 0] - centre) / 360), (360, 0)))
 

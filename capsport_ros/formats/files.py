@@ -23,7 +23,7 @@ _MARKS = (  # UTF-32 first: its mark begins with UTF-16's
 )
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, may_be_empty: bool = False) -> bytes:
     try:
         too_large = path.stat().st_size > limit
         with path.open("rb") as file:
@@ -36,7 +36,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         raise BadInputError(f"{path} cannot be read: {error.strerror}.") from None
     if too_large or len(data) > limit:
         raise BadInputError(f"{path} is larger than the limit of {limit / 1e6:g} MB. Save only the part that you need.")
-    if not data.strip():
+    if not (may_be_empty or data.strip()):
         raise BadInputError(f"{path} is empty. Save it again, or name another file.")
     return data
 

@@ -66,7 +66,8 @@ def plan_features(plan: Plan, mission_properties: MissionProperties | None = Non
         if not shape.is_empty:
             yield _feature(shapely.geometry.mapping(polygons_to_degrees(shape, plane)), {"kind": kind})
     for site in survey.sites:
-        yield _feature(_point(site.xy, plane), {"kind": "site", "id": site.id, "built": site.built})
+        capacity = {} if site.capacity is None else {"capacity": site.capacity}
+        yield _feature(_point(site.xy, plane), {"kind": "site", "id": site.id, "built": site.built, **capacity})
 
 
 def _leg_features(mission: Mission, plane: LocalPlane, extra: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

@@ -48,10 +48,16 @@ class _Entry:
         return value if isinstance(value, str) else as_text(value)
 
     def number(self, key: str, default: float | None = None) -> float:
-        value = self.properties.get(key, default)
+        value: Any = self.properties.get(key, default)
         if not _is_number(value):
             self.refuse(f'"{key}" is missing, or is not a number')
         return float(value)
+
+    def count(self, key: str, default: int | None = None) -> int:
+        value = self.number(key, default)
+        if value < 1 or not value.is_integer():
+            self.refuse(f'"{key}" should be a whole number from 1')
+        return int(value)
 
     def points(self, plane: LocalPlane) -> tuple[XY, ...]:
         return tuple((x, y) for x, y in plane.to_metres(shapely.get_coordinates(self.geometry)).tolist())
@@ -117,11 +123,16 @@ def _entries_by_kind(document: Any, source: str) -> dict[str, list[_Entry]]:
 
 
 def _sites(entries: list[_Entry], plane: LocalPlane) -> tuple[Site, ...]:
-    points = [(entry.properties, xy) for entry in entries for xy in entry.points(plane)]
-    return tuple(
-        Site(as_text(own.get("id")) or as_text(own.get("name")) or f"site-{number}", xy, own.get("built") is True)
-        for number, (own, xy) in enumerate(points, 1)
-    )
+    sites: list[Site] = []
+    for entry in entries:
+        own = entry.properties
+        capacity = None if own.get("capacity") is None else entry.count("capacity")
+        for xy in entry.points(plane):
+            key = next((key for key in ("id", "name") if as_text(own.get(key))), None)
+            sites.append(
+                Site(entry.text(key) if key else f"site-{len(sites) + 1}", xy, own.get("built") is True, capacity)
+            )
+    return tuple(sites)
 
 
 def _airports(entries: list[_Entry], plane: LocalPlane) -> dict[str, Airport]:
@@ -138,11 +149,9 @@ def _airports(entries: list[_Entry], plane: LocalPlane) -> dict[str, Airport]:
 def _mission(name: str, entries: list[_Entry], airports: dict[str, Airport], plane: LocalPlane) -> Mission:
     entries = sorted(entries, key=lambda entry: entry.number("seq"))
     first = entries[0]
-    airport, wave = first.text("airport"), first.number("wave", 1)
+    airport, wave = first.text("airport"), first.count("wave", 1)
     if airport not in airports:
         first.refuse(f"mission {name} flies from '{airport}', which is no airport of this plan")
-    if wave < 1 or not wave.is_integer():
-        first.refuse('"wave" should be a whole number from 1')
     legs: list[Leg] = []
     for index, entry in enumerate(entries):
         if (entry.text("airport"), entry.number("wave", wave)) != (airport, wave):
@@ -157,7 +166,7 @@ def _mission(name: str, entries: list[_Entry], airports: dict[str, Airport], pla
             heights = before.amsl_m[:-1] + leg.amsl_m[1:] if before.amsl_m and leg.amsl_m else None
             leg = Leg(before.points[:-1] + leg.points[1:], leg.working, heights)
         legs.append(leg)
-    return Mission(name, airport, tuple(legs), int(wave))
+    return Mission(name, airport, tuple(legs), wave)
 
 
 def _leg(entry: _Entry, plane: LocalPlane) -> Leg:

@@ -9,10 +9,10 @@ camera:  # unconfirmed by DJI: community presets agree on the geometry; the inte
   height_px: 3956
   min_interval_s: 0.7
 # Unconfirmed: the flight figures below are planning values, not measurements. Check them against your aircraft.
-working_m: 12000
-non_working_m: 5500
+working_m: 15000
+non_working_m: 7000
 working_power: 1.2
-endurance_s: 2100
+endurance_s: 2600
 speed_mps: 12
 climb_mps: 3
 descent_mps: 1.5

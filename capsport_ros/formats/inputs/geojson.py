@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from capsport_ros.formats.inputs.feature import Feature
+from capsport_ros.formats.inputs.feature import FEATURE_ID, Feature
 from capsport_ros.model.errors import BadInputError
 from capsport_ros.model.plane import Floats
 
@@ -21,8 +21,7 @@ def geojson_features(document: Any, source: str) -> list[Feature]:
     for number, entry in enumerate(feature_entries(document, source), 1):
         if entry.get("geometry") is not None:
             properties = dict(entry["properties"]) if isinstance(entry.get("properties"), dict) else {}
-            if entry.get("id") is not None:
-                properties.setdefault("id", entry["id"])
+            properties[FEATURE_ID] = entry.get("id")
             features.append(
                 Feature(parse_geometry(entry["geometry"], f"{source}, feature {number}"), properties, "", crs)
             )
@@ -32,6 +31,8 @@ def geojson_features(document: Any, source: str) -> list[Feature]:
 def feature_entries(document: Any, source: str) -> list[dict[str, Any]]:
     if not isinstance(document, dict) or not isinstance(document.get("type"), str):
         raise BadInputError(f'{source} is JSON but not GeoJSON: it has no "type". Save it as GeoJSON.')
+    if document["type"] == "Topology":
+        raise BadInputError(f"{source} is TopoJSON. Save it as GeoJSON.")
     entries = document.get("features") if document["type"] == "FeatureCollection" else [document]
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise BadInputError(f'{source} is malformed: "features" should be a list of features. Save it again.')

@@ -1,0 +1,118 @@
+"""One page for the crew to print: the map, the airports, the schedule and the budgets."""
+
+from __future__ import annotations
+
+import base64
+import tempfile
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import jinja2
+
+from capsport_ros.flight.schedule import Schedule, ScheduledFlight
+from capsport_ros.formats.exports.text import clock
+from capsport_ros.formats.pictures import draw_plan
+from capsport_ros.model.plan import Plan
+from capsport_ros.model.validation import Figures
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Survey briefing</title>
+<style>
+  @page { margin: 14mm }
+  body { font: 10pt/1.4 system-ui, sans-serif; color: #111; background: #fff; max-width: 182mm; margin: auto }
+  h1 { font-size: 17pt; margin-bottom: 1mm }
+  h2 { font-size: 12pt; margin: 5mm 0 1mm; break-after: avoid }
+  img { display: block; max-width: 100%; max-height: 135mm; margin: auto }
+  table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+  th, td { padding: .7mm 2mm; border-bottom: .2mm solid #bbb; text-align: right }
+  .text { text-align: left; overflow-wrap: anywhere }
+  tr { break-inside: avoid }
+  .warnings { border: .5mm solid #111; padding: 2mm 2mm 2mm 7mm }
+</style>
+<h1>Survey briefing</h1>
+<p>{{ "%.2f"|format(figures.area_km2) }} km², {{ "%.1f"|format(100 * figures.coverage) }}% covered.
+Missions: {{ figures.missions }}. Airports: {{ figures.airports }}. Waves: {{ figures.waves }}.
+The last drone lands {{ schedule.finish_s|clock }} after the start.<br>
+{{ settings.drone.name }}, {{ "%g"|format(settings.altitude_m|round(1)) }} m above the ground at
+{{ "%g"|format(settings.speed_mps) }} m/s, in wind up to {{ "%g"|format(settings.drone.max_wind_mps) }} m/s.
+Lanes {{ "%.0f"|format(settings.spacing_m) }} m apart, a photo every {{ "%.1f"|format(settings.photo_interval_m) }} m,
+{{ "%.1f"|format(settings.drone.camera.gsd_cm(settings.altitude_m)) }} cm a pixel.
+{% if plan.survey.terrain is none %}The ground is taken to be flat.{% endif %}</p>
+{% if warnings %}<ul class="warnings">{% for warning in warnings %}<li>{{ warning }}</li>{% endfor %}</ul>{% endif %}
+<img alt="Map of the area, the airports and the missions" src="data:image/png;base64,{{ picture }}">
+<h2>Airports (WGS84)</h2>
+<table>
+<thead><tr><th class="text">Airport<th>Latitude<th>Longitude<th>Degrees, minutes, seconds<th>Ground m<th>Drones</thead>
+{% for airport, (longitude, latitude), drones in airports %}
+<tr><td class="text">{{ airport.id }}<td>{{ "%.6f"|format(latitude) }}<td>{{ "%.6f"|format(longitude) }}
+<td>{{ latitude|dms("NS") }} {{ longitude|dms("EW") }}
+<td>{{ "–" if airport.ground_amsl_m is none else "%.0f"|format(airport.ground_amsl_m) }}<td>{{ drones }}
+{% endfor %}
+</table>
+<h2>Schedule and budgets</h2>
+<p>Times count from the start. The drones stay apart only if each keeps to its time. A mission may fly
+{{ settings.budgets.working_m|km }} km working and {{ settings.budgets.non_working_m|km }} km non-working, climb
+included; the plan leaves {{ "%g"|format(100 * settings.reserve) }}% of each unspent. Set each drone's own return to
+the height given, above its airport.</p>
+<table>
+<thead><tr><th class="text">Mission<th class="text">Airport<th>Drone<th>Wave<th>Take-off<th>Landing
+<th>Working km<th>Non-working km<th>Return m</thead>
+{% for flight in schedule.flights|sort(attribute="start_s") %}
+{% set mission = flight.mission %}
+<tr><td class="text">{{ mission.id }}<td class="text">{{ mission.airport }}<td>{{ flight.slot + 1 }}
+<td>{{ mission.wave }}<td>{{ flight.start_s|clock }}<td>{{ flight.end_s|clock }}
+<td>{{ mission.working_m|spent(settings.budgets.working_m) }}
+<td>{{ non_working_m[mission.id]|spent(settings.budgets.non_working_m) }}<td>{{ "%.0f"|format(flight.return_height_m) }}
+{% endfor %}
+</table>
+</html>
+"""
+
+
+def briefing_page(plan: Plan, schedule: Schedule, figures: Figures, warnings: Sequence[str]) -> bytes:
+    """Self-contained HTML: it runs no script and fetches nothing."""
+    with tempfile.TemporaryDirectory() as folder:
+        draw_plan(plan, Path(folder, "map.png"))
+        picture = base64.b64encode(Path(folder, "map.png").read_bytes()).decode()
+    airports = [
+        (
+            airport,
+            plan.survey.plane.to_degrees(airport.xy)[0].tolist(),
+            len({flight.slot for flight in schedule.flights if flight.mission.airport == airport.id}),
+        )
+        for airport in plan.airports
+    ]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {
+        "clock": clock,
+        "dms": _dms,
+        "km": lambda metres: f"{metres / 1000:g}",
+        "spent": lambda metres, budget: f"{metres / 1000:.2f} ({metres / budget:.0%})",
+    }
+    page = environment.from_string(_PAGE).render(
+        plan=plan,
+        settings=plan.settings,
+        schedule=schedule,
+        figures=figures,
+        warnings=warnings,
+        picture=picture,
+        airports=airports,
+        non_working_m={flight.mission.id: _non_working_m(plan, flight) for flight in schedule.flights},
+    )
+    return page.encode()
+
+
+def _non_working_m(plan: Plan, flight: ScheduledFlight) -> float:
+    """From the route, since the schedule may have lifted the transits."""
+    heights = [0, *(waypoint.z for waypoint in flight.route.waypoints), 0]
+    return flight.mission.transit_m + sum(abs(b - a) for a, b in pairwise(heights))
+
+
+def _dms(degrees: float, hemispheres: str) -> str:
+    minutes, tenths = divmod(round(abs(degrees) * 36_000), 600)
+    return f"{minutes // 60}°{minutes % 60:02}′{tenths / 10:04.1f}″{hemispheres[degrees < 0]}"

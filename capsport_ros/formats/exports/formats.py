@@ -1,0 +1,18 @@
+"""The export formats. The command line imports this for its help, so it imports nothing heavy."""
+
+from enum import StrEnum
+
+
+class ExportFormat(StrEnum):
+    QGC = "qgc"
+    WPL = "wpl"
+    DJI = "dji"
+    KML = "kml"
+    GPKG = "gpkg"
+    CSV = "csv"
+    BRIEFING = "briefing"
+
+    @property
+    def is_flown(self) -> bool:
+        """Such a format has one file for each mission."""
+        return self in (ExportFormat.QGC, ExportFormat.WPL, ExportFormat.DJI)
