@@ -14,16 +14,21 @@ from capsport_ros.model.progress import SILENT, Progress
 from capsport_ros.model.settings import PlanSettings
 from capsport_ros.model.survey import Site, Survey
 
-SITES_PER_AIRPORT = 6  # the top of the paper's range of 3 to 6
-FEWEST_SITES = 16
+SITES_PER_AIRPORT = 10  # the paper draws 3 to 6; more cost little, and save airports
+FEWEST_SITES = 40
 MOST_SPREAD_SITES = 1500
 LEAST_GAP_M = 60.0  # two airports any closer would launch through each other
+SAME_SPOT_M = 2.0
 SAMPLES_PER_SITE = 12
 
 
 def reach_m(settings: PlanSettings) -> float:
     """How far from its airport a drone can start work and still fly back with the camera off, over flat ground."""
     return settings.usable.non_working_m / 2 - settings.altitude_m
+
+
+def drones_at(site: Site, settings: PlanSettings) -> int:
+    return min(site.capacity or settings.capacity, settings.capacity)
 
 
 def candidate_sites(
@@ -43,7 +48,18 @@ def candidate_sites(
     if left_out := [site.id for site, kept in zip(survey.sites, usable, strict=True) if not kept]:
         more = f" and {len(left_out) - 5} more" if len(left_out) > 5 else ""
         progress.notice(f"Sites left out, as they are {causes}: {', '.join(left_out[:5])}{more}.")
-    return tuple(site for site, kept in zip(survey.sites, usable, strict=True) if kept)
+    return _distinct([site for site, kept in zip(survey.sites, usable, strict=True) if kept], progress)
+
+
+def _distinct(sites: list[Site], progress: Progress) -> tuple[Site, ...]:
+    """Of sites on one spot, keep a built one, or else the first."""
+    points = shapely.points([site.xy for site in sites])
+    pairs = shapely.STRtree(points).query(points, "dwithin", SAME_SPOT_M).T.tolist()
+    twins = {b: a for a, b in pairs if (not sites[a].built, a) < (not sites[b].built, b)}
+    if twins:
+        twin, kept = min(twins.items())
+        progress.notice(f"{len(twins)} of the sites repeat a place, as {sites[twin].id} does that of {sites[kept].id}.")
+    return tuple(site for index, site in enumerate(sites) if index not in twins)
 
 
 def generate_sites(survey: Survey, settings: PlanSettings, free: BaseGeometry) -> tuple[Site, ...]:

@@ -1,0 +1,82 @@
+"""The arguments that every planning command takes, declared once."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+from capsport_ros.model.progress import Progress
+from capsport_ros.model.settings import PlanSettings
+from capsport_ros.options import HELP, PlanOptions
+
+if TYPE_CHECKING:
+    from capsport_ros.model.survey import Survey
+
+Command = Callable[..., None]
+_PICK = "a layer, a feature's name or number, or KEY=VALUE. Repeatable."
+
+
+@dataclass(frozen=True)
+class SurveyFiles:
+    area: Annotated[Path, typer.Argument(metavar="AREA", help="The file with the ground to cover.")]
+    sites: Annotated[Path | None, typer.Option(help="Candidate places for airports. Default: generated.")] = None
+    no_fly: Annotated[Path | None, typer.Option(help="Polygons that no leg may enter.")] = None
+    dem: Annotated[Path | None, typer.Option(help="An elevation raster to follow. Default: flat ground.")] = None
+    crs: Annotated[str | None, typer.Option(help="For files that name no CRS, such as EPSG:32633.")] = None
+    select: Annotated[list[str] | None, typer.Option(help=f"Take part of AREA: {_PICK}")] = None
+    select_sites: Annotated[list[str] | None, typer.Option(help=f"Take part of --sites: {_PICK}")] = None
+    select_no_fly: Annotated[list[str] | None, typer.Option(help=f"Take part of --no-fly: {_PICK}")] = None
+    encoding: Annotated[str | None, typer.Option(help="For text that is not Unicode, such as cp1252.")] = None
+
+    def read(self, settings: PlanSettings, progress: Progress) -> Survey:
+        from capsport_ros.formats.survey import read_survey
+
+        return read_survey(
+            self.area,
+            self.sites,
+            self.no_fly,
+            self.dem,
+            crs=self.crs,
+            area_select=self.select or (),
+            sites_select=self.select_sites or (),
+            no_fly_select=self.select_no_fly or (),
+            encoding=self.encoding,
+            reach_m=settings.budgets.non_working_m,
+            progress=progress,
+        )
+
+
+def takes_plan_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Show Typer a parameter for each field of SurveyFiles and PlanOptions; pass them on as `files` and `options`."""
+
+    def decorate(command: Command) -> Command:
+        own = list(inspect.signature(command, eval_str=True).parameters.values())[2:]
+        file_types = get_type_hints(SurveyFiles, include_extras=True)
+        option_types = {
+            name: Annotated[kind, typer.Option(help=HELP[name])]
+            for name, kind in get_type_hints(PlanOptions).items()
+            if name not in without
+        }
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=None)
+            for name, kind in (file_types | option_types).items()
+        ]
+        area = shared[0].replace(default=inspect.Parameter.empty)
+        parameters = [area, *(p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own), *shared[1:]]
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            files = SurveyFiles(**{field.name: given.pop(field.name) for field in fields(SurveyFiles)})
+            command(files, PlanOptions(**{name: given.pop(name) for name in option_types}), **given)
+
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

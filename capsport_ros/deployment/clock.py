@@ -1,0 +1,31 @@
+"""What a search asks between its steps: whether the user has cancelled, and how much of --time-limit is left."""
+
+from __future__ import annotations
+
+import math
+import time
+
+from capsport_ros.model.progress import Progress
+
+REPORT_EVERY_S = 0.1
+
+
+class Clock:
+    def __init__(self, limit_s: float | None, progress: Progress) -> None:
+        self.progress = progress
+        self._deadline = time.monotonic() + (math.inf if limit_s is None else limit_s)
+        self._stage, self._reported = ("Planning", 0.0), time.monotonic()
+
+    def stage(self, name: str, share: float) -> None:
+        self._stage, self._reported = (name, share), time.monotonic()
+        self.progress.stage(name, share)
+
+    def left_s(self) -> float:
+        """Repeats the last report now and then, since that is where a cancel is raised."""
+        now = time.monotonic()
+        if now - self._reported > REPORT_EVERY_S:
+            self.stage(*self._stage)
+        return self._deadline - now
+
+    def running(self) -> bool:
+        return self.left_s() > 0

@@ -1,0 +1,100 @@
+"""The paper's five methods: a draft, then airports and an assignment, then whole missions."""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import replace
+
+from capsport_ros.coverage.routing import Router
+from capsport_ros.deployment.clock import Clock
+from capsport_ros.deployment.drafts import Draft, Drafter
+from capsport_ros.deployment.exact import Effort, solve_exactly
+from capsport_ros.deployment.heuristics import greedy_match, trajectory_clustering
+from capsport_ros.deployment.local_search import local_search
+from capsport_ros.deployment.matching import add_airports, close_airports, repair
+from capsport_ros.deployment.problem import Assignment, Problem
+from capsport_ros.model.errors import NoPlanError
+from capsport_ros.model.plan import Leg, Mission
+from capsport_ros.model.plane import XY
+from capsport_ros.model.settings import Method
+
+NODE_BUDGET = 200_000  # nodes of branch and bound, times missions
+
+
+def plan_paper(router: Router, clock: Clock, draft: Draft | None = None) -> list[Mission]:
+    """Flat missions for the router's survey and settings. Each names its site as its airport."""
+    survey, settings = router.survey, router.settings
+    draft = draft or Drafter(router, clock).best()
+    problem = replace(draft.problem, built=frozenset(i for i, site in enumerate(survey.sites) if site.built))
+    clock.stage("Placing airports", 0)
+    if settings.method is Method.EXACT:
+        assignment = _exactly(problem, draft.assignment, settings.airports, settings.seed, clock)
+    else:
+        assignment = _by_heuristic(problem, settings.method, settings.airports, settings.seed, clock)
+    clock.stage("Placing airports", 1)
+
+    missions = []
+    for start, end, index in zip(draft.pieces.starts, draft.pieces.ends, assignment, strict=True):
+        site, legs = survey.sites[index], draft.pieces.track.legs(start, end)
+        if legs:
+            out, home = _transit(router, site.xy, legs[0].points[0]), _transit(router, legs[-1].points[-1], site.xy)
+            missions.append(Mission("", site.id, (*out, *legs, *home)))
+    return missions
+
+
+def _transit(router: Router, a: XY, b: XY) -> list[Leg]:
+    way = router.path(a, b)
+    assert way is not None  # the pair would have had no finite distance
+    return [Leg(tuple(way), working=False)] if math.dist(a, b) > 1e-3 else []
+
+
+def _exactly(problem: Problem, known: Assignment, airports: int | None, seed: int, clock: Clock) -> Assignment:
+    start: Assignment | None = known
+    if airports is not None:
+        start = add_airports(problem, known, airports) if len(set(known)) <= airports else None
+    if start is not None:
+        start = local_search(problem, start, random.Random(seed), clock.running)
+    effort = Effort(max(1, NODE_BUDGET // problem.missions), clock.left_s)
+    solved = solve_exactly(problem, airports, start=start, effort=effort)
+    if solved.assignment is None:
+        assert airports is not None  # else the draft's own assignment would have come back
+        if len(set(known)) > airports:
+            known = solve_exactly(replace(problem, built=frozenset()), start=known, effort=effort).assignment or known
+        raise _wrong_number(airports, len(set(known)), Method.EXACT)
+    if not solved.proven:
+        clock.progress.notice("The solver stopped before it proved its deployment the best. The plan is valid.")
+    return solved.assignment
+
+
+def _by_heuristic(problem: Problem, method: Method, airports: int | None, seed: int, clock: Clock) -> Assignment:
+    rng = random.Random(seed)
+    construct = greedy_match if method in (Method.GMH, Method.GMH_LS) else trajectory_clustering
+    searching = method in (Method.GMH_LS, Method.TCH_LS)
+    # With a fixed number, built airports count like any other, and only the search prefers them.
+    counted = problem if airports is None else replace(problem, built=frozenset())
+    first = construct(problem, rng)
+    if searching:
+        first = local_search(problem, first, rng, clock.running)
+    assignment = repair(counted, first)
+    assert assignment is not None  # the draft has shown that there is one
+    if not problem.within_limit(first) or len(set(assignment)) > (airports or math.inf):
+        assignment = close_airports(counted, assignment, rng, tries=0, goal=airports or 0)
+    if airports is not None:
+        fewest, spread = len(set(assignment)), add_airports(problem, assignment, airports)
+        if fewest > airports or spread is None:
+            raise _wrong_number(airports, fewest, method)
+        assignment = spread
+    return local_search(problem, assignment, rng, clock.running) if searching and assignment != first else assignment
+
+
+def _wrong_number(asked: int, fewest: int, method: Method) -> NoPlanError:
+    if fewest <= asked:
+        return NoPlanError(
+            f"--airports is {asked}, but not that many sites can each be given a mission. "
+            "Lower --airports, or add sites near the area."
+        )
+    return NoPlanError(
+        f"With --method {method} this survey needs at least {fewest} airports, and --airports is {asked}. "
+        "Raise --airports, --capacity or --waves, or try --method joint."
+    )

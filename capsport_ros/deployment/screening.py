@@ -1,0 +1,92 @@
+"""What can be refused, or warned of, before any method runs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+
+from capsport_ros.coverage.routing import Router
+from capsport_ros.coverage.routing_gaps import require_reachable
+from capsport_ros.deployment.candidates import reach_m
+from capsport_ros.model.errors import BadInputError, NoPlanError
+from capsport_ros.model.places import patches
+from capsport_ros.model.progress import Progress
+from capsport_ros.model.settings import PlanSettings
+from capsport_ros.model.strips import REQUIRED_COVERAGE
+from capsport_ros.model.survey import Survey
+
+LARGEST_AREA_KM2 = 5000
+WIDEST_KM = 300  # the plane's scale is true to 0.01% within it
+LONGEST_SWEEP_KM = 25_000
+MOST_LANE_STEPS = 1_000_000  # the area, in squares one spacing wide
+MOST_MISSIONS = 2500
+MOST_SITES = 5000
+OPEN_CATEGORY_CEILING_M = 120
+
+
+def screen_input(survey: Survey, settings: PlanSettings) -> None:
+    """Refuse at once what is beyond the size limits, or leaves nothing to plan."""
+    area_m2, spacing_m = survey.target.area, settings.spacing_m
+    if not area_m2 > 0:
+        raise NoPlanError("The no-fly zones leave no ground to cover. Check that the two files are not the same.")
+    west, south, east, north = survey.area.bounds
+    sweep_m = max(area_m2 / spacing_m, survey.target.convex_hull.length / 2 if area_m2 < spacing_m**2 else 0)
+    near_m = max(reach_m(settings), 1)
+    parts, wider = "Plan it in parts.", "Raise --spacing, or plan it in parts."
+    for what, size, limit, unit, way_out in (
+        ("covers", area_m2 / 1e6, LARGEST_AREA_KM2, "km²", f"Check its coordinates. {parts}"),
+        ("spans", max(east - west, north - south) / 1000, WIDEST_KM, "km", f"Check its coordinates. {parts}"),
+        ("needs", sweep_m / 1000, LONGEST_SWEEP_KM, "km of lanes", wider),
+        ("holds", area_m2 / spacing_m**2, MOST_LANE_STEPS, "squares of one spacing", wider),
+        ("needs", sweep_m / settings.usable.working_m, MOST_MISSIONS, "missions", f"Raise --working-km. {wider}"),
+        ("has", len(survey.sites), MOST_SITES, "sites", "Give fewer."),
+    ):
+        if size > limit:
+            raise BadInputError(f"The area {what} {math.ceil(size):,} {unit}, and the limit is {limit:,}. {way_out}")
+    if reach_m(settings) <= 0:
+        raise NoPlanError(
+            f"Climbing to {settings.altitude_m:g} m and landing again takes the whole non-working budget of "
+            f"{settings.usable.non_working_m:g} m. Raise --non-working-km, or lower --altitude or --reserve."
+        )
+    if area_m2 / (2 * near_m) ** 2 > MOST_MISSIONS:
+        raise NoPlanError(
+            f"After the climb, the non-working budget leaves {2 * near_m:.0f} m to fly, which is too little for an "
+            "area of this size. Raise --non-working-km, or lower --altitude."
+        )
+
+
+def screen_sites(router: Router) -> None:
+    """Refuse, naming the ground, where no method could cover the area from the survey's sites."""
+    survey, settings = router.survey, router.settings
+    xy = np.array([site.xy for site in survey.sites])
+    require_reachable(router, xy)
+    # Even with the camera on both ways, a drone turns back at half of all that it may fly.
+    radius_m = settings.usable.working_m / 2 + reach_m(settings) + settings.spacing_m
+    discs = shapely.buffer(shapely.points(xy), radius_m * 1.005)
+    if not shapely.covers(discs, survey.target.envelope).any():
+        lost = survey.target.difference(shapely.union_all(discs))
+        if lost.area > (1 - REQUIRED_COVERAGE) * survey.target.area:
+            raise NoPlanError(
+                f"{lost.area / survey.target.area:.1%} of the area is out of reach, over {radius_m / 1000:.1f} km "
+                f"from every site: {patches(survey.plane, lost)}. Add sites there, or leave out --sites."
+            )
+    if settings.airports is not None and settings.airports > len(xy):
+        raise NoPlanError(
+            f"--airports is {settings.airports}, and there are sites for {len(xy)}. Lower --airports, or add sites."
+        )
+
+
+def warn(settings: PlanSettings, progress: Progress) -> None:
+    if settings.ceiling_m is None and settings.altitude_m > OPEN_CATEGORY_CEILING_M:
+        progress.notice(
+            f"{settings.altitude_m:g} m is above the {OPEN_CATEGORY_CEILING_M} m ceiling of most open-category rules. "
+            "Check your permit; --ceiling enforces a limit."
+        )
+    camera = settings.drone.camera
+    if camera.side_overlap(settings.altitude_m, settings.spacing_m) < 0:
+        progress.notice(
+            f"Photos are {camera.footprint_m(settings.altitude_m)[0]:.0f} m wide and lanes {settings.spacing_m:g} m "
+            "apart, so ground between lanes is in no photo. Lower --spacing, or give --side-overlap."
+        )
