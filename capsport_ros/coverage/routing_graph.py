@@ -31,7 +31,7 @@ class CornerGraph:
         for ring in shapely.get_rings(polygons_of(shapely.orient_polygons(shapely.remove_repeated_points(free)))):
             points = shapely.get_coordinates(ring)[:-1]
             back, ahead = (_unit(np.roll(points, shift, axis=0) - points) for shift in (1, -1))
-            found.append(np.hstack([points, back, ahead])[_cross(back, ahead) > 1e-9])
+            found.append(np.hstack([points, back, ahead])[cross(back, ahead) > 1e-9])
         self.corners, self._back, self._ahead = np.hsplit(np.vstack(found), 3)
         self._sights: dict[bytes, Sight] = {}
 
@@ -73,7 +73,7 @@ class CornerGraph:
 
     def _tangent(self, offsets: Floats, corners: Any) -> Bools:
         """Whether lines from corners, at these offsets, leave both of a corner's edges on one side."""
-        back, ahead = _cross(offsets, self._back[corners]), _cross(offsets, self._ahead[corners])
+        back, ahead = cross(offsets, self._back[corners]), cross(offsets, self._ahead[corners])
         return np.asarray((back * ahead >= 0) | (np.minimum(np.abs(back), np.abs(ahead)) <= 2 * EDGE_M))
 
     @cached_property
@@ -105,7 +105,7 @@ def _all_pairs(lengths: Floats) -> tuple[Floats, NDArray[np.int32]]:
     return lengths, previous
 
 
-def _cross(a: Floats, b: Floats) -> Floats:
+def cross(a: Floats, b: Floats) -> Floats:
     return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
 
 

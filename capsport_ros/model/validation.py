@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ def validate(
     plan: Plan, *, tolerance_m: float = 1.0, coverage: float = REQUIRED_COVERAGE, flown: bool = False
 ) -> Verdict:
     """Judge a plan. Flown tracks may use what a plan must leave: the reserve, the margins and further waves."""
-    faults = [*_airport_faults(plan, tolerance_m), *_load_faults(plan, flown)]
+    faults = [*_airport_faults(plan, tolerance_m), *_load_faults(plan, tolerance_m, flown)]
     for mission in plan.missions:
         faults += mission_faults(plan, mission, tolerance_m=tolerance_m, flown=flown)
 
@@ -112,14 +113,18 @@ def _airport_faults(plan: Plan, tolerance_m: float) -> Iterator[str]:
                 )
 
 
-def _load_faults(plan: Plan, flown: bool) -> Iterator[str]:
-    settings = plan.settings
+def _load_faults(plan: Plan, tolerance_m: float, flown: bool) -> Iterator[str]:
+    settings, capacities = plan.settings, {}
+    limited = [site for site in plan.survey.sites if site.capacity is not None]
+    for stand in plan.airports:
+        under = [site for site in limited if math.dist(site.xy, stand.xy) <= tolerance_m]
+        capacities[stand.id] = min([settings.capacity, *(site.capacity or 0 for site in under)])
     for name, count in Counter(mission.id for mission in plan.missions).items():
         if count > 1:
             yield f"{count} missions have the id {name}."
     for (airport, wave), count in Counter((mission.airport, mission.wave) for mission in plan.missions).items():
-        if count > settings.capacity:
-            yield f"Airport {airport} flies {count} missions in wave {wave}, and holds {settings.capacity} drones."
+        if count > (held := capacities.get(airport, settings.capacity)):
+            yield f"Airport {airport} flies {count} missions in wave {wave}, and its capacity is {held}."
     for mission in plan.missions:
         if not flown and not 1 <= mission.wave <= settings.waves:
             yield f"Mission {mission.id} is in wave {mission.wave}, and waves run from 1 to {settings.waves}."
