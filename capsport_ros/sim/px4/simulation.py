@@ -69,14 +69,12 @@ class Simulation:
             state = autopilot.craft.state
             if autopilot.craft.outbox.muted:
                 continue
-            if now - self._heard_s > _SILENCE_S:
+            timeout_s = state.parameters["COM_DL_LOSS_T"]
+            overdue = max(_SILENCE_S, timeout_s / 2) < now - state.failsafe.heartbeat_s <= timeout_s
+            if overdue or now - self._heard_s > _SILENCE_S:
                 return min(speedup, 1.0)
-            if state.armed:
-                timeout_s = state.parameters["COM_DL_LOSS_T"]
-                if max(_SILENCE_S, timeout_s / 2) < now - state.failsafe.heartbeat_s <= timeout_s:
-                    return min(speedup, 1.0)
-                if autopilot.transfers.active and state.airborne:
-                    speedup = min(speedup, _TRANSFER_SPEEDUP)
+            if autopilot.transfers.active and state.airborne:
+                speedup = min(speedup, _TRANSFER_SPEEDUP)
         return speedup
 
     def _measure_separation(self) -> None:

@@ -52,6 +52,9 @@ class Transfers:
             case "MISSION_ACK" if (active := self.active) and active.partner == _sender(message):
                 if message.type == items.CANCELLED if active.uploading else message.mission_type == active.kind:
                     self.active = None
+                elif active.uploading and message.type == items.UNSUPPORTED:  # how MAVSDK declines the old request
+                    self._integers = not self._integers
+                    self._ask(active, wall_s)
             case "MISSION_CLEAR_ALL" if not self.active:
                 for kind in (items.MISSION, items.FENCE, items.RALLY):
                     if message.mission_type in (kind, _ALL):
