@@ -1,0 +1,1 @@
+"""The driver for PX4 aircraft over MAVLink."""

@@ -1,0 +1,168 @@
+"""The dispatcher's driver for PX4 multicopters: one link for each drone."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from capsport_ros.flight.commands import Command
+from capsport_ros.flight.events import Outcome, Reply, VehicleEvent
+from capsport_ros.model.errors import BadInputError
+from capsport_ros.model.fleet import FleetDrone
+from capsport_ros.model.plane import LocalPlane
+from capsport_ros.vehicles.mavlink.channel import Channel
+from capsport_ros.vehicles.mavlink.links import open_link, parse_link
+from capsport_ros.vehicles.mavlink.orders import Orders
+from capsport_ros.vehicles.mavlink.streams import tend_streams
+from capsport_ros.vehicles.mavlink.tlog import Tlog
+from capsport_ros.vehicles.mavlink.transfer import Transfers
+from capsport_ros.vehicles.mavlink.vehicle import OrderError, Steps, Vehicle
+from capsport_ros.vehicles.mavlink.wire import mav
+
+_HEARTBEAT_S = 1.0
+_SILENCE_WALL_S = 5.0  # a silent drone has no time of its own
+_FLUSH_WALL_S = 1.0
+_log = logging.getLogger(__name__)
+
+
+class MavlinkDriver:
+    """A VehicleDriver. Call it from one thread at a time.
+
+    Heartbeats go out only from `poll`, so drones return by themselves if the dispatcher hangs, just as if it had died.
+    """
+
+    def __init__(self, drones: Sequence[FleetDrone], plane: LocalPlane, tlog_dir: Path | None = None) -> None:
+        _refuse_doubles(drones)
+        self._events: list[VehicleEvent] = []
+        self._drones: dict[str, _Drone] = {}
+        with ExitStack() as opened:
+            transfers = Transfers()
+            opened.callback(transfers.close)
+            for drone in drones:
+                link = open_link(drone.link)
+                opened.callback(link.close)
+                vehicle = Vehicle(drone.id, Channel(link, _open_tlog(tlog_dir, drone)), plane, self._events.append)
+                self._drones[drone.id] = _Drone(vehicle, transfers, self._events.append)
+                opened.callback(self._drones[drone.id].close)
+            self._opened = opened.pop_all()
+
+    def send(self, command: Command) -> None:
+        if drone := self._drones.get(command.drone):
+            drone.begin(command)
+        else:
+            self._events.append(Reply(command.drone, command.id, Outcome.IMPOSSIBLE, "The fleet has no such drone."))
+
+    def poll(self) -> list[VehicleEvent]:
+        wall_s = time.monotonic()
+        for drone in self._drones.values():
+            drone.serve(wall_s)
+        events = self._events.copy()
+        self._events.clear()
+        return events
+
+    def close(self) -> None:
+        self._drones = {}
+        self._opened.close()
+
+
+class _Drone:
+    """Runs one vehicle's command, streams and heartbeat."""
+
+    def __init__(self, vehicle: Vehicle, transfers: Transfers, emit: Callable[[VehicleEvent], None]) -> None:
+        self._vehicle, self._emit = vehicle, emit
+        self._orders = Orders(vehicle, transfers)
+        self._streams = tend_streams(vehicle)
+        self._work: tuple[Command, Steps[dict[str, float]], float] | None = None
+        self._beat_s = self._beat_wall_s = self._flushed_wall_s = -math.inf
+        self._trouble = ""
+
+    def begin(self, command: Command) -> None:
+        wall_s = time.monotonic()
+        self._end(Outcome.RETRY, "A newer command took its place.")
+        self._vehicle.listen(wall_s)  # a pilot may have taken over since the last poll
+        self._work = (command, self._orders.carry_out(command.order), wall_s)
+        self._step(wall_s)
+
+    def serve(self, wall_s: float) -> None:
+        vehicle = self._vehicle
+        vehicle.listen(wall_s)
+        heard = vehicle.heard_wall_s == wall_s
+        if wall_s - self._beat_wall_s >= _HEARTBEAT_S or (heard and vehicle.now_s - self._beat_s >= _HEARTBEAT_S):
+            self._beat(wall_s)
+        if self._work:
+            self._step(wall_s)
+        if heard and not vehicle.refusal():
+            next(self._streams)
+        if wall_s - self._flushed_wall_s >= _FLUSH_WALL_S:
+            self._flushed_wall_s = wall_s
+            self._tidy()
+
+    def close(self) -> None:
+        self._end(Outcome.RETRY, "The driver has closed.")
+        self._vehicle.channel.close()
+
+    def _beat(self, wall_s: float) -> None:
+        self._beat_s, self._beat_wall_s = self._vehicle.now_s, wall_s
+        self._vehicle.channel.send(
+            mav.MAVLINK_MSG_ID_HEARTBEAT,
+            type=mav.MAV_TYPE_GCS,
+            autopilot=mav.MAV_AUTOPILOT_INVALID,
+            system_status=mav.MAV_STATE_ACTIVE,
+            mavlink_version=3,
+        )
+
+    def _tidy(self) -> None:
+        vehicle = self._vehicle
+        if failure := vehicle.channel.flush_tlog():
+            vehicle.remark(failure)
+        down = vehicle.channel.link.trouble
+        trouble = f"The link is down: {down}." if down else vehicle.refusal()
+        if trouble and trouble != self._trouble:
+            vehicle.remark(trouble)
+        self._trouble = trouble
+
+    def _step(self, wall_s: float) -> None:
+        assert self._work
+        _, steps, begun_wall_s = self._work
+        if wall_s - max(begun_wall_s, self._vehicle.heard_wall_s) > _SILENCE_WALL_S:
+            self._end(Outcome.RETRY, f"The drone is silent. {self._trouble or 'Check its power and its link.'}")
+            return
+        try:
+            next(steps)
+        except StopIteration as done:
+            self._end(Outcome.DONE, "", **done.value)
+        except OrderError as error:
+            self._end(error.outcome, error.reason)
+        except Exception as error:  # one drone's command must not take the link from the whole fleet
+            _log.exception("A command to %r failed", self._vehicle.id)
+            self._end(Outcome.IMPOSSIBLE, f"The driver failed: {error!r}")
+
+    def _end(self, outcome: Outcome, reason: str, **figures: float) -> None:
+        if self._work:
+            (command, steps, _), self._work = self._work, None
+            steps.close()
+            self._emit(Reply(command.drone, command.id, outcome, reason, **figures))
+
+
+def _refuse_doubles(drones: Sequence[FleetDrone]) -> None:
+    owners: dict[object, str] = {}
+    for drone in drones:
+        address = parse_link(drone.link)
+        place = address.place if address.scheme == "serial" else address
+        if drone.id in owners.values():
+            raise BadInputError(f"Two drones are named {drone.id!r}. Give each an id of its own.")
+        if owners.setdefault(place, drone.id) != drone.id:
+            raise BadInputError(
+                f"The drones {owners[place]!r} and {drone.id!r} share the link {drone.link}. Give each its own."
+            )
+
+
+def _open_tlog(folder: Path | None, drone: FleetDrone) -> Tlog | None:
+    try:
+        return Tlog(folder, drone.id) if folder else None
+    except OSError as error:
+        raise BadInputError(f"Cannot write telemetry logs in {folder}: {error.strerror}. Use another folder.") from None
