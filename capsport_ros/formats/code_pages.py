@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from itertools import pairwise
 
 from charset_normalizer import from_bytes
 
 from capsport_ros.model.errors import BadInputError
-from capsport_ros.model.progress import Progress
+from capsport_ros.model.progress import SILENT, Progress
 
 _LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")  # the commonest first
 _OTHERS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "gb18030", "cp932", "cp949", "big5"]
@@ -18,7 +17,15 @@ _SAMPLE_CHARACTERS = 100_000
 
 
 def decode_legacy(data: bytes, source: str, encoding: str | None, progress: Progress) -> str:
+    """Where nobody hears `progress`, a guess would be silent, so only plain Western text is taken."""
+    as_utf8 = data.decode("utf-8", errors="replace")
+    strays = as_utf8.count("\ufffd")
+    if not encoding and sum(not sign.isascii() for sign in as_utf8[:_SAMPLE_CHARACTERS]) > 2 * strays:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise BadInputError(f"{source} is UTF-8 but for a byte in line {line}. Retype its accents, and save it again.")
     chosen = encoding or _guess(data)
+    if not encoding and progress is SILENT and chosen != _LATIN[0]:
+        raise BadInputError(f"{source} is not UTF-8, and its encoding is uncertain ({chosen}?). Save it as UTF-8.")
     try:
         text = data.decode(chosen)
     except LookupError:
@@ -50,5 +57,5 @@ def _spells_words(text: str) -> bool:
         return False
     words = [word for word in re.findall(r"[^\W\d_º]{2,}", text) if not word.isascii()]
     accents = sum(not letter.isascii() for word in words for letter in word)
-    odd_capital = any(a.islower() and b.isupper() and not (a + b).isascii() for w in words for a, b in pairwise(w))
+    odd_capital = any(c.isupper() and not c.isascii() for word in words if not word.isupper() for c in word[1:])
     return accents <= 0.6 * sum(map(len, words)) and not odd_capital

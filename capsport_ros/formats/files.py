@@ -58,7 +58,7 @@ def decode(data: bytes, source: str, encoding: str | None = None, progress: Prog
     """Text with plain newlines. `encoding` applies only to a file that is not Unicode."""
     marked = marked_encoding(data)
     if not marked and b"\0" in data[:2000]:
-        raise BadInputError(f"{source} is not a text file. Check that it is the file you meant.")
+        raise BadInputError(f"{source} holds zero bytes, so it is damaged or is not text. Check the file.")
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError:

@@ -183,6 +183,8 @@ def _sites(
         progress.notice(
             f"{source}: latitude and longitude look swapped for {listed(swapped)}, far from the area as given."
         )
+    if far := [features[index].name or f"site-{index + 1}" for index in np.flatnonzero(~near)]:
+        progress.notice(f"{source}: too far from the area to serve it: {listed(far, 4)}.")
     if len(features) > MAX_SITES:
         raise BadInputError(f"{source} has {len(features):,} sites, and the limit is {MAX_SITES:,}. Keep the nearest.")
     return named_sites(features, plane, source, progress)

@@ -26,7 +26,7 @@ def parse_coordinate(text: str, hemispheres: str, projected: bool = False) -> fl
     if projected and (grouped := _GROUPED.fullmatch(text)):
         return float(f"{grouped['whole'].replace(grouped['gap'], '')}.{grouped['part'] or 0}")
     text = re.sub(r"(m ?[\d.,]+ ?)s", r'\1"', text)  # in 47d 38m 12s, the s is not south
-    if not (angle := _ANGLE.fullmatch(text.upper())) or (angle["before"] and angle["after"]):
+    if not (angle := _ANGLE.fullmatch(text.upper())) or (angle["before"] and angle["after"]) or text.endswith("-"):
         raise ValueError("is not a coordinate. Write it like 47.6492 or 47°38'57\"N")
     parts = [float(part.replace(",", ".")) for part in angle.group("degrees", "minutes", "seconds") if part]
     if any(part >= 60 for part in parts[1:]) or not all(part.is_integer() for part in parts[:-1]):

@@ -36,6 +36,7 @@ _LATITUDE = {
 _LONGITUDE = {"lon", "long", "lng", "longitude", "longitud", "longitudine", "lange", "laenge", "langengrad"}
 _LONGITUDE |= {"laengengrad", "lengdegrad", "долгота", "经度", "経度"}
 _NORTHING, _EASTING = {"y", "ycoord", "northing", "north", "hochwert"}, {"x", "xcoord", "easting", "east", "rechtswert"}
+_TOTALS = {"total", "totals", "sum", "summe", "average", "mean"}
 _SHAPE = {"wkt", "geometry", "geom", "the geom", "wkt geom"}
 _DEGREES_OR_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 Row = tuple[int, list[str]]  # with its line number
@@ -149,7 +150,8 @@ def _table_features(rows: list[Row], name: str, source: Source) -> list[Feature]
         places = [cells[i] for i in (*header.north, *header.east, *header.shape)]
         if not any(cells) or cells == header.cells:
             continue
-        if not any(places) or (cells[0].startswith("#") and not all(re.search(r"\d", place) for place in places)):
+        is_remark = cells[0].startswith("#") or line == rows[start][0] + 1  # such as a row of units
+        if not any(places) or folded(cells[0]) in _TOTALS or (is_remark and not re.search(r"\d", "".join(places))):
             skipped.append(str(line))
         else:
             features += _row_features(cells, header, f"{name}, line {line}")
