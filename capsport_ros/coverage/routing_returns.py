@@ -33,7 +33,7 @@ class ReturnHazard:
 
 
 def straight_return_crossings(plan: Plan, return_heights_m: Mapping[str, float] | None = None) -> list[ReturnHazard]:
-    """The hazards of a lost-link return. It is flown at the return height above take-off, or as high as the drone is."""
+    """The hazards of a lost-link return, flown at the return height above take-off or as high as the drone is."""
     survey, settings = plan.survey, plan.settings
     zones = zones_in_range(survey, settings)
     if zones.is_empty and survey.terrain is None and settings.stay_within_m is None:

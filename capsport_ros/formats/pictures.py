@@ -11,11 +11,11 @@ from capsport_ros.formats.pictures_canvas import Canvas
 from capsport_ros.model.plan import Plan
 from capsport_ros.model.strips import polygons_of
 
-COLOURS = (  # no red, which means trouble here
+COLOURS = (  # no red or yellow, which mark zones and gaps
     "#1f6fb4", "#f08a00", "#1e9648", "#8a4fc0", "#00a5b8", "#8c564b", "#d960b0",
-    "#8f9400", "#26348c", "#0b6b5f", "#c9a100", "#6f9fe8", "#6b1f66",
+    "#8f9400", "#26348c", "#0b6b5f", "#6f9fe8", "#6b1f66",
 )  # fmt: skip
-AREA, ZONE, GAP, PLANNED, SITE = "#7d9a6a", "#d1242f", "#ff0070", "#c3c8ce", "#59636e"
+AREA, ZONE, GAP, PLANNED, SITE = "#7d9a6a", "#d1242f", "#ffc400", "#b4bac2", "#59636e"
 MOST_RINGED = 12
 
 
@@ -39,7 +39,7 @@ def draw_flown(plan: Plan, flown: Plan, gap: BaseGeometry, path: Path | str) -> 
     for mission in plan.missions:
         for leg in mission.legs:
             canvas.line(leg.points, PLANNED, 3 * width, dashed=not leg.working)
-    canvas.fill(gap, GAP, 0.55, 1)
+    canvas.fill(gap, GAP, 0.8, 1.5)
     _missions(canvas, flown, 0.8 * width)
     for part in sorted(polygons_of(gap), key=lambda part: -part.area)[:MOST_RINGED]:
         if part.area >= 1 and part.area * canvas.scale**2 < 100:  # too small to catch the eye

@@ -84,7 +84,8 @@ class Canvas:
         self._symbol(*self._pixels(xy)[0], kind, colour)
 
     def ring(self, xy: ArrayLike, colour: str) -> None:
-        self.pen.circle(tuple(self._pixels(xy)[0] * FINE), 13 * FINE, outline=colour, width=2 * FINE)
+        for radius, width, ink in ((14, 5, INK), (13, 3, colour)):
+            self.pen.circle(tuple(self._pixels(xy)[0] * FINE), radius * FINE, outline=ink, width=width * FINE)
 
     def label(self, xy: ArrayLike, text: str) -> None:
         """A name beside a point, on the first side where it hides no other name."""

@@ -4,7 +4,10 @@ import numpy as np
 import shapely
 from shapely import affinity
 
+from capsport_ros.model.plan import Airport, Leg, Mission, Plan
+from capsport_ros.model.survey import Survey
 from capsport_ros.model.terrain import Terrain
+from support.values import PLANE, settings
 
 
 def random_zones(rng, count=6, spread_m=1400):
@@ -27,3 +30,12 @@ def terrain_of(height, half_m=3000, cell_m=20):
     """A grid of height(x, y)."""
     x, y = np.meshgrid(*[np.arange(-half_m, half_m + 1, cell_m, dtype=float)] * 2)
     return Terrain((-half_m, -half_m), cell_m, np.asarray(height(x, y) + 0 * x, dtype=np.float32))
+
+
+def small_plan(terrain=None, no_fly=None, **options):
+    """Four lanes over 2 km by 800 m, from an airport 500 m west of the area's south-west corner."""
+    lanes = tuple((x, y) for y in (100, 300, 500, 700) for x in ((0, 2000) if y in (100, 500) else (2000, 0)))
+    home = (-500, 0)
+    legs = (Leg((home, lanes[0]), False), Leg(lanes, True), Leg((lanes[-1], home), False))
+    survey = Survey(PLANE, shapely.box(0, 0, 2000, 800), no_fly or shapely.Polygon(), terrain=terrain)
+    return Plan(survey, settings(**options), (Airport("a", home),), (Mission("m1", "a", legs),))
