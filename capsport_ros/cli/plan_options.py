@@ -28,6 +28,7 @@ class SurveyFiles:
     sites: Annotated[Path | None, typer.Option(help="Candidate places for airports. Default: generated.")] = None
     no_fly: Annotated[Path | None, typer.Option(help="Polygons that no leg may enter.")] = None
     dem: Annotated[Path | None, typer.Option(help="An elevation raster to follow. Default: flat ground.")] = None
+    dem_unit: Annotated[str | None, typer.Option(help="The unit of heights in --dem: m or ft.")] = None
     crs: Annotated[str | None, typer.Option(help="For files that name no CRS, such as EPSG:32633.")] = None
     select: Annotated[list[str] | None, typer.Option(help=f"Take part of AREA: {_PICK}")] = None
     select_sites: Annotated[list[str] | None, typer.Option(help=f"Take part of --sites: {_PICK}")] = None
@@ -43,6 +44,7 @@ class SurveyFiles:
             self.no_fly,
             self.dem,
             crs=self.crs,
+            dem_unit=self.dem_unit,
             area_select=self.select or (),
             sites_select=self.select_sites or (),
             no_fly_select=self.select_no_fly or (),

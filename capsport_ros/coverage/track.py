@@ -12,8 +12,6 @@ from capsport_ros.coverage.routing import Router
 from capsport_ros.coverage.terrain import vertical_estimate
 from capsport_ros.model.plan import Leg
 from capsport_ros.model.plane import Floats
-from capsport_ros.model.settings import PlanSettings
-from capsport_ros.model.survey import Survey
 
 LONGEST_WORKING_LINK = 3  # in spacings: the camera stays on through a turn, and goes off for anything longer
 NO_WAY_M = 1e7  # more than any budget, so no mission keeps a link that cannot be flown
@@ -23,7 +21,8 @@ SHORTEST_STEP_M = 0.01
 class Track:
     """Working lines and the links between them. A place on the track is its distance from the start."""
 
-    def __init__(self, lines: list[Floats], survey: Survey, settings: PlanSettings, router: Router) -> None:
+    def __init__(self, lines: list[Floats], router: Router) -> None:
+        survey, settings = router.survey, router.settings
         points, working, barred, line_ends = [lines[0][0]], [], [], []
         ends = np.array([line[[0, -1]] for line in lines])
         clear = router.clear_pairs(ends[:-1, 1], ends[1:, 0]) if len(lines) > 1 else []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 
@@ -10,15 +11,28 @@ from capsport_ros.model.progress import Progress
 REPORT_EVERY_S = 0.1
 
 
-class Clock:
+class Clock(Progress):
+    """Passes progress on, and each notice once however many attempts repeat it."""
+
     def __init__(self, limit_s: float | None, progress: Progress) -> None:
-        self.progress = progress
+        self._progress, self._quiet = progress, False
         self._deadline = time.monotonic() + (math.inf if limit_s is None else limit_s)
         self._stage, self._reported = ("Planning", 0.0), time.monotonic()
+        self._said: set[str] = set()
 
     def stage(self, name: str, share: float) -> None:
         self._stage, self._reported = (name, share), time.monotonic()
-        self.progress.stage(name, share)
+        self._progress.stage(name, share)
+
+    def notice(self, text: str) -> None:
+        if not self._quiet and text not in self._said:
+            self._said.add(text)
+            self._progress.notice(text)
+
+    def without_notices(self) -> Clock:
+        quiet = copy.copy(self)
+        quiet._quiet = True
+        return quiet
 
     def left_s(self) -> float:
         """Repeats the last report now and then, since that is where a cancel is raised."""

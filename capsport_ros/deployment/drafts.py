@@ -31,6 +31,7 @@ from capsport_ros.model.strips import TURN_COST_M
 FINALISTS = 3  # drafts that get the longer search for fewer airports
 TRIES_PER_AIRPORT = 25
 MOST_TRIES = 1500
+HUB_SHARE = 0.5  # of the disc in its reach: an airport that can cover more is limited by reach, not by drones
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,21 +62,12 @@ class Drafter:
         self._stuck: Floats | None = None
         self._fewest_pieces = math.inf
 
-    def best(self) -> Draft:
-        """Raises NoPlanError where no layout and no cut fits the sites."""
-        shapes, layouts = islands(self.survey.target, self.settings.spacing_m), self._layouts()
-        free = None if self.router.unrestricted else self.router.free
+    def best(self, most_airports: float = math.inf) -> Draft:
+        """Raises NoPlanError where no layout and no cut fits the sites, or could do with so few new airports."""
         drafts: list[Draft] = []
-        seen: set[bytes] = set()
-        for index, layout in enumerate(layouts):
-            self.clock.stage("Laying lanes", index / len(layouts))
-            lines = working_lines(shapes, self.settings.spacing_m, layout, free)
-            if (key := b"".join(line.tobytes() for line in lines)) in seen:
-                continue
-            seen.add(key)
-            track = Track(self._completed(lines), self.survey, self.settings, self.router)
-            needed = math.ceil(track.total_working_m / self.settings.usable.working_m)
-            if self.settings.waves == 1 and drafts and self._floor(needed) > min(draft.airports for draft in drafts):
+        for index, track in enumerate(self._tracks()):
+            needed = self._pieces_needed(track)
+            if self._floor(needed) > min([most_airports, *(self._rank(draft)[1] for draft in drafts)]):
                 continue
             for number, pieces in enumerate(self._cuts(track, max(needed, self.goal))):
                 if draft := self._served(pieces):
@@ -86,8 +78,21 @@ class Drafter:
                 break
         if not drafts:
             raise self._refusal()
-        self.clock.stage("Laying lanes", 1)
         return min(map(self._tightened, sorted(drafts, key=self._rank)[:FINALISTS]), key=self._rank)
+
+    def _tracks(self) -> Iterator[Track]:
+        shapes, layouts = islands(self.survey.target, self.settings.spacing_m), self._layouts()
+        free = None if self.router.unrestricted else self.router.free
+        seen: set[bytes] = set()
+        for index, layout in enumerate(layouts):
+            self.clock.stage("Laying lanes", index / len(layouts))
+            lines = working_lines(shapes, self.settings.spacing_m, layout, free)
+            if (key := b"".join(line.tobytes() for line in lines)) not in seen:
+                seen.add(key)
+                yield Track(self._completed(lines), self.router)
+
+    def _pieces_needed(self, track: Track) -> int:
+        return math.ceil(track.total_working_m / self.settings.usable.working_m)
 
     def _floor(self, pieces: int) -> int:
         return max(self.goal, math.ceil((pieces - sum(self.room[site] for site in self.built)) / self.slots), 0)
@@ -116,12 +121,13 @@ class Drafter:
         if full > count:
             yield cut_evenly(track, full)
         working_m = min(self.settings.usable.working_m, track.total_working_m / max(self.goal, 1) * 1.001)
-        choices = [(self.sites, 1.0), (self.sites, 0.7)]
-        if self.slots > 4 or self.built:
-            choices += [(self._hubs(track, share), 1.0) for share in (0.98, 0.8)]
-        for sites, comfort in choices:
+        disc_m2 = math.pi * reach_m(self.settings) ** 2
+        choices = [self.sites]
+        if self.slots * self.settings.usable.working_m * self.settings.spacing_m > HUB_SHARE * disc_m2 or self.built:
+            choices += [self._hubs(track, share) for share in (0.98, 0.8)]
+        for sites in choices:
             try:
-                yield cut_within_reach(track, self.router, sites, working_m, comfort)
+                yield from cut_within_reach(track, self.router, sites, working_m)
             except NoCutError as error:
                 if sites is self.sites:
                     self._stuck = error.xy

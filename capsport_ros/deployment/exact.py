@@ -18,6 +18,17 @@ from numpy.typing import ArrayLike
 from capsport_ros.deployment.problem import PENALTY, Assignment, Problem
 from capsport_ros.model.plane import Floats
 
+# The search starts from a good solution, so HiGHS's own heuristics, restarts and strong branching only cost time.
+OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -65,7 +76,7 @@ class _Model:
         self.x, self.y = np.arange(pairs), pairs + sites
         self.columns = np.arange(pairs + problem.sites, dtype=np.int32)
         self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in {"output_flag": False, "mip_rel_gap": 0.0}.items():
+        for option, value in OPTIONS.items():
             self.highs.setOptionValue(option, value)
         if effort.nodes is not None:
             self.highs.setOptionValue("mip_max_nodes", effort.nodes)

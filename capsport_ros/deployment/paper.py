@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 import random
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from capsport_ros.coverage.routing import Router
 from capsport_ros.deployment.clock import Clock
@@ -18,8 +21,10 @@ from capsport_ros.model.errors import NoPlanError
 from capsport_ros.model.plan import Leg, Mission
 from capsport_ros.model.plane import XY
 from capsport_ros.model.settings import Method
+from capsport_ros.model.strips import TURN_COST_M, count_turns
 
-NODE_BUDGET = 200_000  # nodes of branch and bound, times missions
+NODE_BUDGET = 4_000_000  # nodes of branch and bound, times the square of the missions
+HEURISTICS = (Method.TCH_LS, Method.GMH_LS, Method.TCH, Method.GMH)
 
 
 def plan_paper(router: Router, clock: Clock, draft: Draft | None = None) -> list[Mission]:
@@ -43,6 +48,17 @@ def plan_paper(router: Router, clock: Clock, draft: Draft | None = None) -> list
     return missions
 
 
+def least_cost_m(draft: Draft, router: Router) -> float:
+    """No deployment of a draft flies less than this, with turns priced: each piece here has its own best site."""
+    sites, total_m = np.array([site.xy for site in router.survey.sites]), 0.0
+    for start, end in zip(draft.pieces.starts, draft.pieces.ends, strict=True):
+        if legs := draft.pieces.track.legs(start, end):
+            points = [point for leg in legs for point in leg.points]
+            total_m += sum(leg.length_m for leg in legs) + TURN_COST_M * count_turns(points)
+            total_m += (np.hypot(*(sites - points[0]).T) + np.hypot(*(sites - points[-1]).T)).min()
+    return total_m
+
+
 def _transit(router: Router, a: XY, b: XY) -> list[Leg]:
     way = router.path(a, b)
     assert way is not None  # the pair would have had no finite distance
@@ -55,16 +71,21 @@ def _exactly(problem: Problem, known: Assignment, airports: int | None, seed: in
         start = add_airports(problem, known, airports) if len(set(known)) <= airports else None
     if start is not None:
         start = local_search(problem, start, random.Random(seed), clock.running)
-    effort = Effort(max(1, NODE_BUDGET // problem.missions), clock.left_s)
+    effort = Effort(max(1, NODE_BUDGET // problem.missions**2), clock.left_s)
     solved = solve_exactly(problem, airports, start=start, effort=effort)
     if solved.assignment is None:
         assert airports is not None  # else the draft's own assignment would have come back
         if len(set(known)) > airports:
             known = solve_exactly(replace(problem, built=frozenset()), start=known, effort=effort).assignment or known
         raise _wrong_number(airports, len(set(known)), Method.EXACT)
-    if not solved.proven:
-        clock.progress.notice("The solver stopped before it proved its deployment the best. The plan is valid.")
-    return solved.assignment
+    if solved.proven:
+        return solved.assignment
+    clock.notice("The exact solver stopped before it had proved its deployment the best.")
+    found = [solved.assignment]
+    for method in HEURISTICS:
+        with suppress(NoPlanError):
+            found.append(_by_heuristic(problem, method, airports, seed, clock))
+    return min(found, key=lambda assignment: (problem.new_airports(assignment), problem.total(assignment)))
 
 
 def _by_heuristic(problem: Problem, method: Method, airports: int | None, seed: int, clock: Clock) -> Assignment:

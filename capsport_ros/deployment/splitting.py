@@ -16,7 +16,9 @@ from capsport_ros.model.plane import Floats
 
 CUTS_PER_MISSION = 32  # places tried, besides the ends of the lines
 SITES_TRIED = 6  # the nearest to a piece's start
+COMFORT = np.array([[1.0], [0.7]])  # shares of the non-working budget, one for each answer
 BLOCK = 256  # cuts handled at once, which bounds the memory
+ROUTED_AT_ONCE = 64
 SPARE_ITEMS = FIXED_ITEMS + 6  # the two ways to the airport, and the camera on and off
 
 
@@ -48,9 +50,10 @@ def commutes(router: Router, sites: Floats, points: Floats) -> Floats:
     limit_m = settings.usable.non_working_m - settings.altitude_m
     lengths = np.hypot(sites[:, None, 0] - points[:, 0], sites[:, None, 1] - points[:, 1])
     if not router.unrestricted:
-        for site in np.flatnonzero((lengths < limit_m).any(axis=1)):
-            near = lengths[site] < limit_m
-            lengths[site, near] = router.distances(sites[site], points[near])[0]
+        for first in range(0, len(points), ROUTED_AT_ONCE):  # neighbours on a track share their few sites
+            chunk = slice(first, first + ROUTED_AT_ONCE)
+            near = (lengths[:, chunk] < limit_m).any(axis=1)
+            lengths[near, chunk] = router.distances(sites[near], points[chunk])
     if survey.terrain is not None:
         site, point = np.nonzero(lengths < limit_m)
         lengths[site, point] += np.nan_to_num(vertical_estimate(survey, settings, sites[site], points[point]))
@@ -72,11 +75,11 @@ def cut_evenly(track: Track, count: int) -> Pieces:
     return Pieces(track, starts[starts < ends], ends[starts < ends])
 
 
-def cut_within_reach(track: Track, router: Router, sites: Floats, working_m: float, comfort: float) -> Pieces:
+def cut_within_reach(track: Track, router: Router, sites: Floats, working_m: float) -> list[Pieces]:
     """The fewest pieces that each have a site within the budget, found as a shortest path through possible cuts.
 
-    A piece that only just reaches one site forces an airport there, so spending more than the share `comfort` of
-    the non-working budget counts as a part of an extra piece.
+    A piece that only just reaches one site forces an airport there. So a second answer follows, for which spending
+    more than a comfortable share of the non-working budget counts as a part of an extra piece.
     """
     settings = router.settings
     limit_m, most_items = settings.usable.non_working_m, settings.drone.max_items - SPARE_ITEMS
@@ -90,23 +93,23 @@ def cut_within_reach(track: Track, router: Router, sites: Floats, working_m: flo
     furthest = np.min([np.searchsorted(at_end[:, k], at_start[:, k] + caps[k], "right") for k in range(3)], axis=0)
 
     count = len(before)
-    least, previous = np.r_[0, np.full(count - 1, np.inf)], np.zeros(count, dtype=np.int64)
+    least, previous = np.full((len(COMFORT), count), np.inf), np.zeros((len(COMFORT), count), dtype=np.int64)
+    least[:, 0] = 0
     for first in range(0, count - 1, BLOCK):
         last = min(first + BLOCK, count - 1)
         out, home = _block_commutes(track, router, sites, after[first:last], before[first : furthest[last - 1]])
         nearest = np.argsort(out, axis=0, kind="stable")[:SITES_TRIED].T
         for start in range(first, last):
             ends, tried = slice(start + 1, furthest[start]), nearest[start - first]
-            if ends.start < ends.stop and least[start] < np.inf:
+            if ends.start < ends.stop and least[0, start] < np.inf:
                 ways = (out[tried, start - first, None] + home[tried, ends.start - first : ends.stop - first]).min(0)
                 share = (ways + at_end[ends, 1] - at_start[start, 1]) / limit_m
-                cost = least[start] + 1 + 0.3 * share + 4 * np.maximum(share - comfort, 0)
-                better = (share <= 1) & (cost < least[ends])
-                least[ends][better], previous[ends][better] = cost[better], start
-    if math.isinf(least[-1]):
-        raise NoCutError(track.xy([after[np.flatnonzero(np.isfinite(least))[-1]]])[0])
-    cuts = _trace(previous)
-    return Pieces(track, after[cuts[:-1]], before[cuts[1:]])
+                cost = least[:, start, None] + 1 + 0.3 * share + 4 * np.maximum(share - COMFORT, 0)
+                better = (share <= 1) & (cost < least[:, ends])
+                least[:, ends][better], previous[:, ends][better] = cost[better], start
+    if math.isinf(least[0, -1]):
+        raise NoCutError(track.xy([after[np.flatnonzero(np.isfinite(least[0]))[-1]]])[0])
+    return [Pieces(track, after[cuts[:-1]], before[cuts[1:]]) for cuts in map(_trace, previous)]
 
 
 def _block_commutes(track: Track, router: Router, sites: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
@@ -115,7 +118,7 @@ def _block_commutes(track: Track, router: Router, sites: Floats, starts: Floats,
     first = xy[index[: len(starts)]]
     straight = np.hypot(sites[:, None, 0] - first[:, 0], sites[:, None, 1] - first[:, 1])
     # Routing is dear, so ask only for sites that are among the nearest in a straight line, with some to spare.
-    near = np.unique(np.argsort(straight, axis=0, kind="stable")[: SITES_TRIED * (1 if router.unrestricted else 3)])
+    near = np.unique(np.argsort(straight, axis=0, kind="stable")[: SITES_TRIED * (1 if router.unrestricted else 2)])
     ways = commutes(router, sites[near], xy)
     return ways[:, index[: len(starts)]], ways[:, index[len(starts) :]]
 
