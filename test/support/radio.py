@@ -72,6 +72,9 @@ class Radio:
         self._watch = lambda packet: condition(packet) and seen.set()
         assert seen.wait(240)
 
+    def send_up(self, packet):
+        self._air.sendto(packet, self.drone)
+
     def _connect(self):
         with contextlib.suppress(OSError):
             one = self._server.accept()[0] if self._scheme == "tcpout" else socket.create_connection(self._station)
@@ -81,6 +84,7 @@ class Radio:
     def _read(self, end):
         if end is self._air:
             packet, self.drone = end.recvfrom(65536)
+            self.system = packet[5]
         elif self._scheme.startswith("udp"):
             packet, self._station = end.recvfrom(65536)
         elif not (packet := os.read(end if self._scheme == "serial" else end.fileno(), 65536)):
@@ -89,7 +93,7 @@ class Radio:
 
     def _write(self, down, packet):
         if not down:
-            self._air.sendto(packet, self.drone)
+            self.send_up(packet)
         elif self._scheme.startswith("udp"):
             self._ground.sendto(packet, self._station)
         else:
