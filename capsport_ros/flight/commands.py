@@ -46,6 +46,11 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Resume:
+    """Go on with the route that Hold broke off. Only for drones that take neither Divert nor Move."""
+
+
+@dataclass(frozen=True)
 class Move:
     """Fly straight to a point and hover there, camera off."""
 
@@ -64,7 +69,7 @@ class Land:
     """Come down here."""
 
 
-Order = Prepare | Launch | Divert | Adopt | Hold | Move | Return | Land
+Order = Prepare | Launch | Divert | Adopt | Hold | Resume | Move | Return | Land
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,35 @@
+"""What the flight logic and the airports tell each other."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Want(StrEnum):
+    NOTHING = "nothing"
+    TAKE_OFF = "take_off"
+    LANDING = "landing"
+
+
+@dataclass(frozen=True)
+class AirportRequest:
+    """Stands until it changes. TAKE_OFF lasts until the drone is well up, LANDING until it is disarmed."""
+
+    airport: str
+    want: Want = Want.NOTHING
+    drone: str = ""
+    parked: tuple[str, ...] = ()  # the drones that stand in this airport, disarmed
+    away: tuple[str, ...] = ()  # launched from it or bound for it, and not yet known to be down
+
+
+@dataclass(frozen=True)
+class AirportReport:
+    airport: str
+    cleared_for: Want = Want.NOTHING
+    cleared_drone: str = ""
+    fault: str = ""  # empty when there is none
+    free_bays: int = 0
+    wind_mps: float = math.nan
+    rain: int = -1

@@ -1,0 +1,46 @@
+"""Small plans drawn by hand, so that flight tests do not depend on a planner."""
+
+import math
+import random
+
+import shapely
+
+from capsport_ros.model.plan import Airport, Leg, Mission, Plan
+from capsport_ros.model.survey import Survey
+from support.values import PLANE, settings
+
+
+def sweep(name, airport, west, south, length, lanes, spacing=200.0, wave=1):
+    """A mission over a block of east-west lanes, and the block."""
+    points = []
+    for lane in range(lanes):
+        y = south + spacing * (lane + 0.5)
+        points += [(west, y), (west + length, y)][:: -1 if lane % 2 else 1]
+    legs = (Leg((airport.xy, points[0]), False), Leg(tuple(points), True), Leg((points[-1], airport.xy), False))
+    return Mission(name, airport.id, legs, wave), shapely.box(west, south, west + length, south + spacing * lanes)
+
+
+def plan_of(airports, sweeps, no_fly=None, **options):
+    area = shapely.union_all([block for _, block in sweeps])
+    survey = Survey(PLANE, area) if no_fly is None else Survey(PLANE, area, no_fly)
+    return Plan(survey, settings(**options), tuple(airports), tuple(mission for mission, _ in sweeps))
+
+
+def stacked_plan(missions=3, length=1000.0, **options):
+    """One airport south of a stack of blocks, so that the far missions cross the near ones."""
+    home = Airport("home", (300.0, -150.0))
+    sweeps = [sweep(f"m{n + 1:02}", home, 0.0, 400.0 * n, length, 2) for n in range(missions)]
+    return plan_of([home], sweeps, **{"altitude_m": 60, **options})
+
+
+def tangled_plan(seed):
+    """Two or three airports among blocks dealt at random, so that transits cross lanes, columns and each other."""
+    rng = random.Random(seed)
+    airports = []
+    while len(airports) < 2 + seed % 2:
+        xy = (rng.uniform(-200, 1400), rng.uniform(-200, 1400))
+        if all(math.dist(xy, other.xy) > 150 for other in airports):
+            airports.append(Airport(f"a{len(airports)}", xy))
+    blocks = rng.sample([(600.0 * i, 400.0 * j) for i in range(2) for j in range(3)], rng.randint(4, 6))
+    sweeps = [sweep(f"m{n + 1:02}", airports[n % len(airports)], x, y, 600.0, 2) for n, (x, y) in enumerate(blocks)]
+    return plan_of(airports, sweeps, altitude_m=rng.choice([60, 100, 160]))
