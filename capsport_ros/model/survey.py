@@ -19,6 +19,7 @@ class Site:
     id: str
     xy: XY
     built: bool = False  # an airport stands here already, so using it costs nothing
+    capacity: int | None = None  # where it holds fewer drones than other airports, as a dock holds one
 
 
 @dataclass(frozen=True)

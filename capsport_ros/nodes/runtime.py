@@ -1,0 +1,53 @@
+"""What every node's process needs: parameters, headers, and a loop that ends cleanly."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Header
+
+from capsport_ros.model.errors import CapsportError
+
+Value = TypeVar("Value", str, float, int, bool)
+
+
+def parameter(node: Node, name: str, default: Value, description: str) -> Value:
+    """Launch files guess types from text, so that a folder named 7 arrives as a number: convert it back."""
+    descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=type(default) is not bool)
+    return cast("Value", type(default)(node.declare_parameter(name, default, descriptor).value))
+
+
+def header(node: Node) -> Header:
+    return Header(stamp=node.get_clock().now().to_msg(), frame_id="map")
+
+
+def spin(make: Callable[[], Node | Sequence[Node]]) -> None:
+    """Run nodes until SIGINT or SIGTERM, then call their `destroy_node`. A refusal ends with its own status."""
+    stopping: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda heard, _: stopping.append(heard))  # never in the middle of a callback
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    nodes: Sequence[Node] = ()
+    try:
+        made = make()
+        nodes = [made] if isinstance(made, Node) else made
+        executor = SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+        while not stopping:
+            executor.spin_once(timeout_sec=0.2)
+    except CapsportError as error:
+        print(f"capsport: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    finally:
+        for node in nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
