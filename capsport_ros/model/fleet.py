@@ -2,21 +2,71 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from shapely import LineString
+
+from capsport_ros.model.errors import BadInputError
+from capsport_ros.model.plan import Plan
+
+PAD, MODBUS, DJI = "pad", "modbus", "dji"
+ALTERNATE_NEAREST_M = 15.0  # clear of the cover, and told from the airport by plain GPS
+ALTERNATE_FARTHEST_M = 500.0  # no budget pays for the way there
 
 
 @dataclass(frozen=True)
 class FleetDrone:
     id: str
-    link: str  # such as udpin://127.0.0.1:14540
+    link: str  # such as udpin://127.0.0.1:14540; empty where the drone is reached through its dock
+    steerable: bool = True  # False where it takes no new route in the air
 
 
 @dataclass(frozen=True)
 class FleetAirport:
     id: str  # an airport's id in the plan
-    drones: tuple[FleetDrone, ...]
+    drones: tuple[FleetDrone, ...]  # in the order of their bays
+    driver: str = PAD
+    settings: Mapping[str, Any] = field(default_factory=dict, hash=False)  # the driver's own; paths are absolute
+    alternate: tuple[float, float] | None = None  # longitude and latitude of open ground, for when it cannot open
+    spare_bays: int = 0  # for other airports' drones
+    remote: bool = False  # its node runs on its own computer
+
+    @property
+    def bays(self) -> int:
+        return len(self.drones) + self.spare_bays
 
 
 @dataclass(frozen=True)
 class Fleet:
     airports: tuple[FleetAirport, ...]
+
+
+def fleet_faults(fleet: Fleet, plan: Plan) -> list[str]:
+    """Why this fleet cannot fly this plan. Airports that the plan does not use are no fault."""
+    equipped = {airport.id: airport for airport in fleet.airports}
+    used = {mission.airport for mission in plan.missions}
+    faults = []
+    for airport in plan.airports:
+        if airport.id not in equipped:
+            if airport.id in used:
+                faults.append(f"The fleet has no airport '{airport.id}', which the plan flies from. Add it.")
+        elif (alternate := equipped[airport.id].alternate) is not None:
+            x, y = plan.survey.plane.to_metres(alternate)[0]
+            distance_m = math.dist((x, y), airport.xy)
+            if not ALTERNATE_NEAREST_M <= distance_m <= ALTERNATE_FARTHEST_M:
+                faults.append(
+                    f"The alternate of '{airport.id}' is {distance_m:,.0f} m from it. Choose open ground "
+                    f"{ALTERNATE_NEAREST_M:g} to {ALTERNATE_FARTHEST_M:g} m away; check latitude against longitude."
+                )
+            elif LineString([airport.xy, (x, y)]).intersects(plan.survey.no_fly):
+                faults.append(f"The alternate of '{airport.id}' is in or behind a no-fly zone. Choose other ground.")
+    return faults
+
+
+def check_fleet(fleet: Fleet, plan: Plan) -> None:
+    if faults := fleet_faults(fleet, plan):
+        more = [f"There are {len(faults) - 5} more."] if len(faults) > 5 else []
+        raise BadInputError("\n".join(faults[:5] + more))

@@ -1,0 +1,1 @@
+"""Airports: one small protocol, its drivers, and the sequence that works them."""
