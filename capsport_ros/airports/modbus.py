@@ -104,9 +104,12 @@ class ModbusDriver:
                 pause_s = POLL_S
             except (ModbusException, OSError, UnicodeError, _RefusedError) as error:
                 self._trouble, pause_s = error, RECONNECT_S
-                self._client.close()
+                self._disconnect()
             self._polled.set()
-        self._client.close()
+        self._disconnect()
+
+    def _disconnect(self) -> None:
+        self._client.close()  # type: ignore[no-untyped-call]
 
     def _recover(self) -> None:
         """An order from before an outage was made on an old reading, so it is dropped."""
@@ -115,7 +118,8 @@ class ModbusDriver:
                 self._pending, self._trouble = None, None
 
     def _fetch(self) -> dict[Cell, int]:
-        client, cells = self._client, {}
+        client = self._client
+        cells: dict[Cell, int] = {}
         readers = {
             "coil": client.read_coils,
             "discrete": client.read_discrete_inputs,

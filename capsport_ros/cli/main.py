@@ -22,7 +22,11 @@ app = typer.Typer(
 )
 for _found in iter_modules(commands.__path__):
     _module = import_module(f"{commands.__name__}.{_found.name}")
-    app.command(_found.name, epilog=f"Example: {_module.EXAMPLE}")(getattr(_module, _found.name))
+    _command, _epilog = getattr(_module, _found.name), f"Example: {_module.EXAMPLE}"
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_found.name, epilog=_epilog)
+    else:
+        app.command(_found.name, epilog=_epilog)(_command)
 
 
 def _print_version(asked: bool) -> None:

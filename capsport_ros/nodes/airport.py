@@ -63,9 +63,7 @@ class AirportNode(Node):
         except ValueError:
             self._log.warning(f"{self.airport.id}: {message.want!r} is no request.", throttle_duration_sec=10)
             return
-        request = AirportRequest(
-            message.airport, want, message.drone, tuple(message.parked), tuple(getattr(message, "away", ()))
-        )
+        request = AirportRequest(message.airport, want, message.drone, tuple(message.parked), tuple(message.away))
         self._sequence.hear(request, run_s, now_s)
         if request != self._request or want is not self._last.cleared_for:
             self._request = request

@@ -49,7 +49,7 @@ class SimulatedAirport:
 
     def __exit__(self, *_: object) -> None:
         if self._server is not None:
-            self._call(self._server.shutdown())
+            self._call(self._server.shutdown())  # type: ignore[no-untyped-call]
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()

@@ -1,0 +1,53 @@
+"""A commented fleet file for a plan, to be edited by hand."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+
+import yaml
+
+from capsport_ros.model.plan import Plan
+
+FIRST_PORT = 14540
+_HEAD = """\
+# The equipment that flies this plan. Edit it, then check it with `capsport doctor`, which arms nothing.
+#
+# A drone's link is one of these, and no two drones share one:
+#   udpin://HOST:PORT    listen there; HOST is this computer's address on the drones' network
+#   udpout://HOST:PORT   tcpin://HOST:PORT   tcpout://HOST:PORT
+#   serial:///dev/ttyUSB0:57600
+#
+# An airport is a pad, with no moving parts, unless it names a driver. For a box on a PLC, add under its id:
+#   driver: modbus
+#   settings: {host: PLC_ADDRESS, port: 502, unit: 1, registers: my-registers.yaml}
+#   alternate: {latitude: ..., longitude: ...}   # open ground 15 to 500 m away, for when it cannot open
+#   spare_bays: 1                                # if it has room for another airport's drone
+#   remote: true                                 # if its node runs on the airport's own computer
+# List its drones in the order of their bays. For a DJI dock, see the field guide.
+format_version: 1
+airports:
+"""
+
+
+def drones_needed(plan: Plan) -> dict[str, int]:
+    """By airport, for each to fly its busiest wave at once."""
+    in_wave = Counter((mission.airport, mission.wave) for mission in plan.missions)
+    needed: dict[str, int] = {}
+    for (airport, _), count in in_wave.items():
+        needed[airport] = max(count, needed.get(airport, 0))
+    return needed
+
+
+def fleet_template(plan: Plan) -> str:
+    needed, numbers, lines = drones_needed(plan), itertools.count(), []
+    for airport in plan.airports:
+        if airport.id not in needed:
+            continue
+        longitude, latitude = plan.survey.plane.to_degrees(airport.xy)[0]
+        quoted = yaml.safe_dump(airport.id, default_style='"', allow_unicode=True, width=math.inf).strip()
+        lines += [f"  - id: {quoted}  # stands at latitude {latitude:.7f}, longitude {longitude:.7f}", "    drones:"]
+        for number in itertools.islice(numbers, needed[airport.id]):
+            lines.append(f'      - {{id: d{number + 1}, link: "udpin://127.0.0.1:{FIRST_PORT + number}"}}')
+    return _HEAD + "\n".join(lines) + "\n"

@@ -1,0 +1,93 @@
+"""capsport fleet init, and capsport doctor against the simulated drones and airport."""
+
+import json
+from dataclasses import replace
+
+import pytest
+from support.airports import boxed
+from support.plans import plan_of, stacked_plan, sweep
+from support.simulator import free_ports, simulator
+from support.values import PLANE
+from typer.testing import CliRunner
+
+from capsport_ros.cli.main import app
+from capsport_ros.formats.fleet_file import read_fleet, write_fleet
+from capsport_ros.formats.plan_file import write_plan
+from capsport_ros.model.errors import BadInputError
+from capsport_ros.model.fleet import Fleet, FleetAirport, FleetDrone
+from capsport_ros.model.plan import Airport
+from capsport_ros.sim.airport import SimulatedAirport
+
+HOME = Airport("home", (0.0, 0.0))
+PLAN = plan_of([HOME], [sweep("m01", HOME, 50, 50, 400, 2)], altitude_m=60)
+ALTERNATE = tuple(PLANE.to_degrees((-40, 0))[0])
+
+
+def capsport(*words):
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+def test_fleet_init_gives_each_airport_its_busiest_wave(tmp_path):
+    odd, unused = Airport('no: #1 "长沙"\u2028\n- x', (0.0, 0.0)), Airport("unused", (900.0, 0.0))
+    sweeps = [sweep(f"m{n}", odd, 0, 400 * n, 400, 2, wave=wave) for n, wave in enumerate([1, 2, 2])]
+    other = Airport("007", (500.0, 0.0))
+    write_plan(plan_of([odd, unused, other], [*sweeps, sweep("m9", other, 400, 0, 400, 2)], waves=2), tmp_path)
+    assert "capsport doctor" in capsport("fleet", "init", tmp_path).output
+    fleet = read_fleet(tmp_path / "fleet.yaml")
+    assert [(each.id, [drone.id for drone in each.drones]) for each in fleet.airports] == [
+        (odd.id, ["d1", "d2"]),
+        ("007", ["d3"]),
+    ]
+    assert "latitude 28.2000000, longitude 112.9000000" in (tmp_path / "fleet.yaml").read_text()
+
+
+def test_fleet_init_keeps_an_edited_file(tmp_path):
+    write_plan(stacked_plan(), tmp_path)
+    (tmp_path / "fleet.yaml").write_text("mine")
+    with pytest.raises(BadInputError, match="may hold your edits"):
+        capsport("fleet", "init", tmp_path)
+    assert (tmp_path / "fleet.yaml").read_text() == "mine"
+
+
+def test_the_doctor_passes_a_sound_fleet_and_names_each_fault(tmp_path):
+    write_plan(PLAN, tmp_path)
+    with simulator(tmp_path, count=2, speedup=1) as sim, SimulatedAirport(3) as server:
+        drones = tuple(FleetDrone(f"d{n + 1}", link) for n, link in enumerate(sim.links))
+        home = boxed(FleetAirport("home", drones[:1]), server, ALTERNATE)
+        write_fleet(Fleet((home,)), tmp_path / "fleet.yaml")
+        server.control("wind 3")
+        sound = capsport("doctor", tmp_path, "--timeout", 60)
+        assert sound.exit_code == 0, sound.output
+        for line in ("ok   PLC", "the cover is closed", "wind of 3.0 m/s", "ok   position", "NAV_DLL_ACT=2"):
+            assert line in sound.output
+
+        mute = FleetDrone("d3", f"udpin://127.0.0.1:{free_ports(1)[0]}")
+        write_fleet(Fleet((replace(home, drones=(*drones, mute), alternate=(28.2, 12.9)),)), tmp_path / "fleet.yaml")
+        for control in ("wind 14", "rain 2", "fault 2"):
+            server.control(control)
+        faulty = capsport("doctor", tmp_path, "--timeout", 6, "--json")
+        assert faulty.exit_code == 1
+        failed = [row for row in json.loads(faulty.stdout)["findings"] if not row["ok"]]
+        assert [(row["subject"], row["check"]) for row in failed] == [
+            ("plan", "fleet"),
+            ("airport home", "state"),
+            ("airport home", "weather"),
+            ("airport home", "weather"),
+            ("drone d2", "position"),
+            ("drone d3", "link"),
+        ]
+        assert all(row["remedy"] for row in failed)
+
+        server.control("silent")
+        alone = capsport("doctor", tmp_path, "--airport", "home")
+        assert (alone.exit_code, "does not answer" in alone.output, "drone" in alone.output) == (1, True, False)
+        with server.box() as box:
+            assert box.writes == 0
+        sim.stop()
+        assert [vehicle.take_offs for vehicle in sim.truth().vehicles.values()] == [0, 0]
+
+
+def test_the_doctor_says_how_to_get_a_fleet_file(tmp_path):
+    write_plan(PLAN, tmp_path)
+    with pytest.raises(BadInputError, match="capsport fleet init"):
+        capsport("doctor", tmp_path)
