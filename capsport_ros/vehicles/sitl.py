@@ -28,6 +28,12 @@ _BOOT_WALL_S = 120.0
 _BOOTED = b"Startup script returned successfully"
 # Kills its own process group, PX4 included, when our end of its input closes: that is, however this process ends.
 _TETHER = 'exec 3<&0; (read _ <&3; kill -KILL 0) & exec "$@" </dev/null 3<&-'
+# Found on PATH before PX4's own, which opens five links and sends every instance past the tenth to one port.
+# The logger writes nothing, but only with it does the simulator wait for the estimator; without, a busy computer
+# loses sensors in flight.
+_SCRIPT = """mavlink start -x -u {own_port} -o {our_port} -r 4000000
+logger start -m mavlink -p ekf2_timestamps
+"""
 
 
 @dataclass(frozen=True)
@@ -135,9 +141,7 @@ def _px4(
     build: Path, stand: Stand, environment: dict[str, str], own_port: int, our_port: int, log: Path
 ) -> Iterator[subprocess.Popen[bytes]]:
     with _free_instance() as instance, tempfile.TemporaryDirectory(prefix="capsport-px4-") as work:
-        # PX4 looks for this script on PATH before its own, which opens five links and sends every instance past the
-        # tenth to one port.
-        (Path(work) / "px4-rc.mavlink").write_text(f"mavlink start -x -u {own_port} -o {our_port} -r 4000000\n")
+        (Path(work) / "px4-rc.mavlink").write_text(_SCRIPT.format(own_port=own_port, our_port=our_port))
         home = {"LAT": stand.latitude, "LON": stand.longitude, "ALT": stand.amsl_m}
         environment = environment | {f"PX4_HOME_{name}": f"{value:.8f}" for name, value in home.items()}
         environment["PATH"] = os.pathsep.join([work, environment.get("PATH", os.defpath)])

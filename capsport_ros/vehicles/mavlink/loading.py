@@ -16,6 +16,7 @@ from capsport_ros.vehicles.mavlink.vehicle import OrderError, Steps, Vehicle
 from capsport_ros.vehicles.mavlink.wire import mav
 
 _VERDICT_S = 2.5  # PX4 says nothing of a good mission, so only silence for this long tells
+_CHECK_ITEM_S = 0.005  # an allowance for a board that reads each item back from its card
 _CURRENT_S = 10.0
 _SAME_FRAME = {mav.MAV_FRAME_GLOBAL_INT: 0, mav.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT: 3}
 _ROUNDING = 2  # in 1e-7 degrees
@@ -71,11 +72,12 @@ def load_route(vehicle: Vehicle, transfers: Transfers, items: list[Item], read_b
         return current is not None and (current.total, current.seq) == (len(items), 0)
 
     yield from transfers.upload(vehicle, mission_items(items, MISSION), arrived)
-    verdict_s = vehicle.now_s + _VERDICT_S
+    verdict_s = vehicle.now_s + _VERDICT_S + _CHECK_ITEM_S * len(items)
     vehicle.state.current = None
     if read_back and not (yield from holds(vehicle, transfers, items)):
         raise OrderError(Outcome.RETRY, "The mission read back from the autopilot differs from the one sent.")
     if (yield from vehicle.until(rejection, verdict_s - vehicle.now_s)):
+        yield from vehicle.until(bool, 0.3)  # it is said twice, and the echo must not condemn the next route
         raise OrderError(Outcome.IMPOSSIBLE, f"PX4 will not fly this route: {rejection()}")
     if not (yield from vehicle.until(arrived, _CURRENT_S)):
         raise OrderError(Outcome.RETRY, "The autopilot does not show the new mission at its first item.")

@@ -19,13 +19,14 @@ class Modes:
         self._pilot = False
         self._intended: Mode | None = None  # what PX4 goes back to after a failsafe; None where we missed it
         self._asked_s: dict[Mode, float] = {}
+        self._last_asked = Mode.UNKNOWN
 
     @property
     def reported(self) -> Mode:
         return Mode.MANUAL if self._pilot else self.actual
 
     def ask(self, mode: Mode, now_s: float) -> None:
-        self._asked_s[mode] = now_s
+        self._asked_s[mode], self._last_asked = now_s, mode
 
     def lose_track(self) -> None:
         """After a silence, a failsafe may have come and gone."""
@@ -36,7 +37,7 @@ class Modes:
         changed = mode != self.actual
         self.actual, self.failsafe = mode, failsafe
         if not flying:
-            self._pilot, self._intended = False, mode
+            self._pilot, self._intended = False, None if failsafe else mode
         elif not failsafe:
             asked = now_s - self._asked_s.get(mode, -_IN_TRANSIT_S) < _IN_TRANSIT_S
             if mode is Mode.ROUTE:  # how a pilot hands the drone back
@@ -44,3 +45,5 @@ class Modes:
             elif mode is Mode.MANUAL or (changed and not asked and self._intended not in (None, mode)):
                 self._pilot = True
             self._intended = mode
+        if changed and mode is self._last_asked and not failsafe:
+            self._asked_s.clear()

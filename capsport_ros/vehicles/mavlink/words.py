@@ -7,6 +7,8 @@ from typing import NamedTuple
 from capsport_ros.vehicles.mavlink.wire import Message, mav
 
 _REJECTIONS = ("Mission rejected", "Geofence violation for", "Geofence invalid", "Geofence requires")
+# Transfers try again by themselves, so what PX4 says of a broken one is nothing for the operator.
+_CHATTER = ("IGN MISSION_", "REJ. ", "WPM: ", "Operation timeout")
 _TEXT_BYTES = 50
 
 
@@ -67,4 +69,6 @@ class TextJoiner:
         if full and piece.id:
             return None
         printable = "".join(letter for letter in text.decode(errors="replace") if letter.isprintable())
-        return Saying(printable.strip(), piece.severity <= mav.MAV_SEVERITY_WARNING)
+        return Saying(
+            printable.strip(), piece.severity <= mav.MAV_SEVERITY_WARNING and not printable.startswith(_CHATTER)
+        )
