@@ -69,6 +69,8 @@ class Body:
         if rise:
             rate = min(rate, (limits.climb_mps if rise > 0 else limits.descent_mps) / abs(rise))
         vz = rise * min(rate, (moving + 1) / (distance + 1e-6))
+        if abs(rise) < 1:  # a level leg is flown level, whatever small error it began with
+            vz = max(vz, rise * _SETTLING_PER_S, key=abs)
 
         beyond_aim = ahead - max(0.5, moving * (0.3 + 0.5 * moving / limits.acceleration_mps2))
         if beyond_aim <= 0:

@@ -27,7 +27,6 @@ class Autopilot:
             flight.review(craft)
         if craft.state.armed:
             flight.step(craft)
-            self._telemetry.announce_changes()
         if now_ms >= self._telemetry.due_ms:
             self._telemetry.send_due()
 
@@ -52,7 +51,6 @@ class Autopilot:
                 failsafe.hear_station(craft)
             case "COMMAND_LONG" | "COMMAND_INT" | "SET_MODE":
                 commands.answer(craft, self._telemetry, message)
-                self._telemetry.announce_changes()
             case "PARAM_SET" | "PARAM_REQUEST_READ" | "PARAM_REQUEST_LIST":
                 parameters.answer(craft.state.parameters, message, craft.outbox)
                 craft.apply_parameters()

@@ -15,6 +15,7 @@ from capsport_ros.sim.px4.world import World
 
 STEP_MS = 100
 STEP_S = STEP_MS / 1000
+MOST = 40.0  # of any speed, acceleration or jerk, whatever the parameters say
 _DEAD_RECKONING_S = 5.0  # EKF2_NOAID_TOUT
 
 
@@ -59,7 +60,7 @@ class Craft:
 
     def apply_parameters(self) -> None:
         names = ("MPC_Z_V_AUTO_UP", "MPC_Z_V_AUTO_DN", "MPC_ACC_HOR", "MPC_JERK_AUTO")
-        self.limits = Limits(*(max(0.1, self.state.parameters[name]) for name in names))
+        self.limits = Limits(*(min(max(0.1, self.state.parameters[name]), MOST) for name in names))
 
     def say(self, name: str, *arguments: float | str) -> None:
         self.reporter.say(self.scene.time_ms & 0xFFFFFFFF, name, *arguments)

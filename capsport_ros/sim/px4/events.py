@@ -45,7 +45,7 @@ REPORTS = {
     "check_battery_low": Report(CRITICAL, "Low battery"),
     "check_battery_critical": Report(CRITICAL, "Critical battery"),
     "check_battery_emergency": Report(CRITICAL, "Emergency battery level"),
-    "mission_executing": Report(INFO, "Executing Mission"),
+    "mission_execute": Report(INFO, "Executing Mission"),
     "mission_climb_before_start": Report(
         INFO, "Climb to {0:.1f} meters above home", "f", "Climb to {1:.1m_v} above home"
     ),

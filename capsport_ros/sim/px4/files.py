@@ -21,10 +21,11 @@ def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
 
 
 def save(value: object, path: Path) -> None:
+    kind: type = type(value)
     partial = path.with_name(path.name + ".partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(_adapter(type(value)).dump_json(value))
+        partial.write_bytes(_adapter(kind).dump_json(value))
         partial.replace(path)
     except OSError as error:
         raise BadInputError(f"Cannot write {path}: {error.strerror}. Free some space or use another folder.") from None

@@ -27,6 +27,7 @@ def review(craft: Craft) -> None:
         faults.update(craft)
     elif not state.armed and state.charge < 1 and craft.from_pad_m <= _CHARGER_M:
         state.charge = recharged(craft.scene.world.drone, state.charge, REVIEW_MS / 1000)
+    state.troubles.last_fix = None if craft.knows_position else state.troubles.last_fix or (state.body.x, state.body.y)
     craft.outbox.muted = state.troubles.lost or now < state.troubles.silent_until_s
     failsafe.watch(craft)
     if state.armed:

@@ -53,7 +53,7 @@ def activate(craft: Craft) -> None:
     else:
         _replay(craft, (items.CHANGE_SPEED,))
     progress.interrupted = False
-    craft.say("mission_executing")
+    craft.say("mission_execute")
     first = _next_place(craft, progress.current)
     z = craft.place_of(first)[2] if first else state.body.z
     if z - state.body.z <= state.parameters["NAV_MC_ALT_RAD"]:

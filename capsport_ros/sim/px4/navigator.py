@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from capsport_ros.sim.motion import Leg
-from capsport_ros.sim.px4.craft import STEP_S, Craft
+from capsport_ros.sim.px4.craft import MOST, STEP_S, Craft
 from capsport_ros.sim.px4.state import Mode, Step
 
 SPIN_UP_S = 1.9
@@ -72,7 +72,7 @@ def steer(craft: Craft) -> tuple[float, float, float]:
         return *body.velocity_adrift(craft.scene.wind, STEP_S), -max(0.1, values["MPC_LAND_SPEED"])
     step = navigation.steps[0]
     leg = step.leg
-    speed = max(0.1, min(navigation.speed_mps or values["MPC_XY_CRUISE"], values["MPC_XY_VEL_MAX"]))
+    speed = max(0.1, min(navigation.speed_mps or values["MPC_XY_CRUISE"], values["MPC_XY_VEL_MAX"], MOST))
     if step.lands:
         leg.z = body.z
         return *body.velocity_along(leg, speed, craft.limits)[:2], -_descent_speed(craft)

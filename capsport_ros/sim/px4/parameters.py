@@ -89,7 +89,7 @@ def at_boot(world: World, system: int) -> dict[str, float]:
         "MPC_Z_V_AUTO_UP": drone.climb_mps,
         "TRIG_MODE": 4,
     }
-    return DEFAULTS | airframe | world.parameters
+    return {name: type(DEFAULTS[name])(value) for name, value in (DEFAULTS | airframe | world.parameters).items()}
 
 
 def _type_of(name: str) -> tuple[int, str]:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import fcntl
+import os
 import selectors
 import signal
 import socket
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 from capsport_ros.model.errors import BadInputError
 from capsport_ros.sim.px4.craft import STEP_S
@@ -23,8 +26,10 @@ _CHECKPOINT_S = 1.0
 
 def run(world: World, on_ready: Callable[[], None] = lambda: None) -> None:
     """Serve until SIGINT or SIGTERM. Call it from the main thread."""
-    simulation = Simulation(world)
     with ExitStack() as stack:
+        if world.folder:
+            _claim(world.folder, stack)
+        simulation = Simulation(world)
         server = _Server(simulation, _open_sockets(world, stack), stack.enter_context(selectors.DefaultSelector()))
         for number in (signal.SIGINT, signal.SIGTERM):
             stack.callback(signal.signal, number, signal.signal(number, server.stop))
@@ -33,6 +38,21 @@ def run(world: World, on_ready: Callable[[], None] = lambda: None) -> None:
         server.serve()
         simulation.write_checkpoint()
         simulation.write_truth()
+
+
+def _claim(folder: Path, stack: ExitStack) -> None:
+    """Two simulators resuming from one checkpoint would each fly the same drones on the same links."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = stack.enter_context((folder / "simulator.lock").open("a+"))
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock.truncate(0)
+        print(os.getpid(), file=lock, flush=True)
+    except BlockingIOError:
+        lock.seek(0)
+        raise BadInputError(f"A simulator, process {lock.read().strip()}, is using {folder}. Stop it first.") from None
+    except OSError as error:
+        raise BadInputError(f"Cannot write in {folder}: {error.strerror}. Use another folder.") from None
 
 
 def _open_sockets(world: World, stack: ExitStack) -> list[socket.socket]:

@@ -107,6 +107,7 @@ class Troubles:
     silent_until_s: float = -1.0
     blind_from_s: float = -1.0
     blind_until_s: float = -1.0
+    last_fix: tuple[float, float] | None = None  # what it reports while it has no position
     push: tuple[float, float] | None = None
     push_until_s: float = -1.0
     piloted: bool = False

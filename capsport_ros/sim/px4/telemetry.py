@@ -35,7 +35,6 @@ class Telemetry:
         scene = craft.scene
         self._noise = PositionNoise(scene.world.noise_m, f"{scene.world.seed}/{craft.vehicle.id}/{scene.time_ms}")
         self._sampled_ms = self._stamp_ms = scene.time_ms
-        self._announced: tuple[bool, Mode, int] | None = None
         self.due_ms = 0
         rates = {  # milliseconds: as on PX4, and when the simulation outruns the clock
             "HEARTBEAT": (self._heartbeat, 1000, 1000),
@@ -58,7 +57,6 @@ class Telemetry:
             wire.layout(name).id: _Stream(send, hurried if scene.world.speedup > 1 else real)
             for name, (send, real, hurried) in rates.items()
         }
-        self._on_change = [self._streams[wire.layout(name).id] for name in ("HEARTBEAT", "EXTENDED_SYS_STATE")]
         for number in self._streams:
             self._schedule(number)
 
@@ -83,15 +81,6 @@ class Telemetry:
             self._stamp_ms = self._craft.scene.time_ms
             stream.send()
         return stream is not None
-
-    def announce_changes(self) -> None:
-        """A change of mode, arming or landed state goes out at once."""
-        status = (self._craft.state.armed, self._craft.state.mode, self._landed())
-        if status != self._announced:
-            self._announced = status
-            for stream in self._on_change:
-                if stream.interval_ms > 0:
-                    stream.send()
 
     def send_due(self) -> None:
         now, soonest = self._craft.scene.time_ms, _NEVER
@@ -147,7 +136,8 @@ class Telemetry:
         east, north, up = self._noise.sample(max(0, self._stamp_ms - self._sampled_ms) / 1000)
         self._sampled_ms = max(self._sampled_ms, self._stamp_ms)
         ago_s = (scene.time_ms - self._stamp_ms) / 1000
-        latitude, longitude = scene.to_degrees(body.x + east - body.vx * ago_s, body.y + north - body.vy * ago_s)
+        x, y = self._craft.state.troubles.last_fix or (body.x - body.vx * ago_s, body.y - body.vy * ago_s)
+        latitude, longitude = scene.to_degrees(x + east, y + north)
         return round(latitude * 1e7), round(longitude * 1e7), body.z + up - body.vz * ago_s
 
     def _position(self) -> None:
@@ -155,6 +145,7 @@ class Telemetry:
         if craft.outbox.muted:
             return
         latitude, longitude, z = self._estimate()
+        vx, vy = (0.0, 0.0) if state.troubles.last_fix else (body.vx, body.vy)
         self._send(
             "GLOBAL_POSITION_INT",
             time_boot_ms=self._stamp_ms & 0xFFFFFFFF,
@@ -162,8 +153,8 @@ class Telemetry:
             lon=longitude,
             alt=round(z * 1000),
             relative_alt=round((z - state.home[2]) * 1000),
-            vx=round(body.vy * 100),
-            vy=round(body.vx * 100),
+            vx=round(vy * 100),
+            vy=round(vx * 100),
             vz=round(-body.vz * 100),
             hdg=int(state.heading_deg * 100) % 36000,
         )

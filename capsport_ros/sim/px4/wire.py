@@ -18,6 +18,7 @@ Message = Any  # pymavlink's, which has no usable types
 COMPONENT = 1
 _DATAGRAM_BYTES = 1400
 _HEADER = struct.Struct("<BBBBBBHB")
+_STARTS = (b"\xfd", b"\xfe", b"")
 _DECODER = mavlink.MAVLink(None)
 
 
@@ -79,10 +80,13 @@ def decode(datagram: bytes) -> Iterator[Message]:
         try:
             message = _DECODER.decode(bytearray(datagram[start:end]))
         except mavlink.MAVError:
+            message = None
+        # pymavlink cannot check the sum of a kind that it lacks, so that must at least end where a frame begins.
+        if message is None or (message.get_type().startswith("UNKNOWN") and datagram[end : end + 1] not in _STARTS):
             start += 1
-            continue
-        start = end
-        yield message
+        else:
+            start = end
+            yield message
 
 
 def payload(message: Message) -> bytes:
