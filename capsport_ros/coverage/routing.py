@@ -19,6 +19,8 @@ from capsport_ros.model.settings import PlanSettings
 from capsport_ros.model.strips import polygons_of
 from capsport_ros.model.survey import Survey
 
+ADRIFT_M = 100.0  # how much further than the nearest a way out of a margin may be, if only it leads home
+
 
 class Router:
     """Builds nothing until it is asked, and nothing at all where there is nothing to avoid.
@@ -61,7 +63,9 @@ class Router:
         xy = _rows(points)
         found = np.where(self.holds(xy), 0, -1)
         if not self.unrestricted and len(self.pockets) > 1:
-            which, pocket = shapely.STRtree(shapely.points(xy)).query(self.pockets, "dwithin", 2 * EDGE_M)[::-1]
+            which, pocket = shapely.STRtree(np.asarray(shapely.points(xy))).query(self.pockets, "dwithin", 2 * EDGE_M)[
+                ::-1
+            ]
             found[which] = np.where(found[which] < 0, -1, pocket)
         return found
 
@@ -75,7 +79,8 @@ class Router:
             shapely.prepare(self.zones)
             across = shapely.intersects(self.zones, steps)
             for index in np.flatnonzero(outside)[across]:
-                xy[index] = self._way_out(_rows(points)[index], xy[index])
+                if not shapely.intersects_xy(self.zones, *(point := _rows(points)[index])):
+                    xy[index] = self._way_out(point, self.free)
         return xy
 
     def clear(self, a: XY, b: XY) -> bool:
@@ -91,6 +96,10 @@ class Router:
         if self.clear(a, b):
             return [_xy(a), _xy(b)]
         start, end = self.nearest_free([a, b])
+        if not self.holds(a)[0] and 0 <= (pocket := self.pocket_of(end)[0]) != self.pocket_of(start)[0]:
+            # A drone adrift in a margin must not be led into a speck of free ground that has no way on.
+            other = self._way_out(_rows(a)[0], self.pockets[pocket])
+            start = other if math.dist(a, other) <= math.dist(a, start) + ADRIFT_M else start
         corners: list[int] = []
         if not self.clear_pairs(start, end)[0]:
             length, corners = self._graph.way(start, end)
@@ -170,11 +179,9 @@ class Router:
         shapely.prepare(outline)
         return np.asarray(shapely.length(shapely.shortest_line(outline, shapely.points(xy))))
 
-    def _way_out(self, point: Floats, nearest: Floats) -> Floats:
-        """From a margin, the nearest free ground may lie across a thin zone. Prefer any that is in plain sight."""
-        if shapely.intersects_xy(self.zones, *point):
-            return nearest
-        edge = shapely.get_coordinates(shapely.segmentize(self.free.boundary, 20))
+    def _way_out(self, point: Floats, region: BaseGeometry) -> Floats:
+        """The nearest of a region's edge that no zone hides from a point; the point itself where there is none."""
+        edge = shapely.get_coordinates(shapely.segmentize(region.boundary, 20))
         edge = edge[np.argsort(np.hypot(*(edge - point).T))[:2000]]
         steps = shapely.linestrings(np.stack(np.broadcast_arrays(point, edge), axis=1))
         seen = ~shapely.intersects(self.zones, steps)

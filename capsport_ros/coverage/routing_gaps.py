@@ -12,9 +12,11 @@ from capsport_ros.coverage.routing import Router
 from capsport_ros.model.errors import NoPlanError
 from capsport_ros.model.places import patches
 from capsport_ros.model.plane import XY, Floats
+from capsport_ros.model.progress import SILENT, Progress
 from capsport_ros.model.strips import REQUIRED_COVERAGE, Lines, polygons_of, uncovered
 
 SPARE_SHARE = 0.6  # of the ground that may stay bare; the rest allows for cutting lanes into missions
+NOTICED_M2 = 10.0
 HEADINGS = np.radians(np.arange(0, 180, 15))
 
 
@@ -26,10 +28,12 @@ def unreachable(router: Router, sites_xy: ArrayLike | None = None) -> BaseGeomet
     return MultiPolygon(polygons_of(router.survey.target.difference(reach)))
 
 
-def require_reachable(router: Router, sites_xy: ArrayLike | None = None) -> None:
-    """Refuse, naming the ground, where too much is out of reach for any plan to be valid."""
+def require_reachable(router: Router, sites_xy: ArrayLike | None = None, progress: Progress = SILENT) -> None:
+    """Refuse, naming the ground, where too much is out of reach for any plan to be valid. Less gets a notice."""
     lost, allowed = unreachable(router, sites_xy), (1 - REQUIRED_COVERAGE) * router.survey.target.area
     if lost.area <= allowed:
+        if lost.area >= NOTICED_M2:
+            progress.notice(f"Some ground is out of reach, and is left bare: {patches(router.survey.plane, lost)}.")
         return
     settings, ways = router.settings, []
     if sites_xy is not None and unreachable(router).area < lost.area - allowed:
@@ -62,9 +66,11 @@ def gap_lanes(router: Router, working_lines: Lines, sites_xy: ArrayLike | None =
     if flyable.is_empty:
         return []
     shapely.prepare(flyable)
+    lost = unreachable(router, sites_xy).area
+    goal = lost + (SPARE_SHARE * (allowed - lost) if lost < allowed else allowed)
     gaps = np.array(polygons_of(bare), dtype=object)
     lanes: list[list[XY]] = []
-    while left > SPARE_SHARE * allowed and len(gaps):
+    while left > goal and len(gaps):
         largest = int(shapely.area(gaps).argmax())
         lane, strip, gain = _best_lane(gaps[largest], flyable, spacing)
         if gain < min(gaps[largest].area / 2, spacing**2 / 1000) or gaps[largest].area < 1e-3:

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from capsport_ros.coverage.routing_graph import Bools
 from capsport_ros.coverage.routing_space import zones_in_range
@@ -62,7 +63,8 @@ def _unsafe(
     home = np.broadcast_to(plan.airport(mission.airport).xy, xy.shape)
     # The wedges between neighbouring returns, so that no zone is too small to be noticed. The fence stops a drone
     # halfway through the margin.
-    wedges = shapely.convex_hull(shapely.multipoints(np.stack([home, xy, np.roll(xy, -1, axis=0)], axis=1)))
+    corners = np.stack([home, xy, np.roll(xy, -1, axis=0)], axis=1)
+    wedges: NDArray[np.object_] = np.asarray(shapely.convex_hull(shapely.multipoints(corners)))
     yield "zone", shapely.dwithin(zones, wedges, settings.no_fly_margin_m / 2), "meets a no-fly zone"
 
     if (limit := settings.stay_within_m) is not None:

@@ -74,7 +74,7 @@ def _simplified(shape: BaseGeometry, tolerance_m: float) -> tuple[BaseGeometry, 
     simple = shape.simplify(tolerance_m)
     if not simple.is_valid:
         simple = shapely.make_valid(simple, method="structure")
-    outline, vertices = simple.boundary, shapely.points(shapely.get_coordinates(shape))
+    outline, vertices = simple.boundary, np.asarray(shapely.points(shapely.get_coordinates(shape)))
     shapely.prepare(outline)
     # Dropping a ring's first vertex can take GEOS past its tolerance, so the error is measured.
     for error in (1e-3, tolerance_m, 1.5 * tolerance_m, 2 * tolerance_m):

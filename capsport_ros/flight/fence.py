@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 import shapely
-from shapely import LineString, MultiPolygon, Polygon
+from shapely import LineString, MultiPoint, MultiPolygon, Polygon
 from shapely.geometry.base import BaseGeometry
 
 from capsport_ros.coverage.routing import Router
@@ -61,8 +61,8 @@ def _inclusion(router: Router, track: LineString) -> Floats:
     samples = shapely.get_coordinates(track.segmentize(STEP_M) if track.length else track)
     # A point is within half a step of a sample, so its way home is within one step of that sample's shortest.
     corners = router.corners_towards(samples, (samples[-1, 0], samples[-1, 1]), STEP_M)
-    hull = shapely.multipoints(np.vstack([samples, router.nearest_free(samples), corners])).convex_hull
-    ring = ring_of(hull.simplify(1).buffer((ROOM_M + 5) / math.cos(math.pi / 10), quad_segs=4).convex_hull)  # type: ignore[arg-type]
+    hull = MultiPoint(np.vstack([samples, router.nearest_free(samples), corners])).convex_hull
+    ring = ring_of(hull.simplify(1).buffer((ROOM_M + 5) / math.cos(math.pi / 10), quad_segs=4).convex_hull)
     while len(ring) > INCLUSION_VERTICES and (step := widened(ring, Polygon())):
         ring = step[1]
     return ring

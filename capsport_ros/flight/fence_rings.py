@@ -15,9 +15,9 @@ from capsport_ros.model.plane import Floats
 Step = tuple[float, Floats]  # what it costs, and the ring that is left
 
 
-def ring_of(polygon: Polygon) -> Floats:
+def ring_of(polygon: BaseGeometry) -> Floats:
     """The outline, anticlockwise and not closed."""
-    return shapely.get_coordinates(shapely.orient_polygons(polygon.simplify(0)).exterior)[:-1]
+    return shapely.get_coordinates(shapely.get_exterior_ring(shapely.orient_polygons(polygon.simplify(0))))[:-1]
 
 
 def widened(ring: Floats, keep_off: BaseGeometry) -> Step | None:
@@ -31,7 +31,7 @@ def widened(ring: Floats, keep_off: BaseGeometry) -> Step | None:
     corner = ~dent & (cross(edge, outward) > 0) & (cross(inward, outward) > 1e-9)
     meeting = ring + inward * (cross(edge, outward) / np.where(corner, cross(inward, outward), np.inf))[:, None]
     third = np.where(dent[:, None], before, meeting)
-    added = shapely.polygons(np.stack([ring, after, third], axis=1))
+    added = np.asarray(shapely.polygons(np.stack([ring, after, third], axis=1)))
     costs = np.where(dent | corner, shapely.area(added), np.inf)
     for index in np.argsort(costs)[: np.isfinite(costs).sum()]:
         if not keep_off.intersects(added[index].convex_hull):

@@ -41,7 +41,7 @@ def read_terrain(
 
     Heights run bilinearly between the pixels' centres. Where the grid would cut off a peak, it is lifted.
     """
-    sites = shapely.points(np.asarray(sites_xy, dtype=float).reshape(-1, 2))
+    sites = np.asarray(shapely.points(np.asarray(sites_xy, dtype=float).reshape(-1, 2)))
     near = sites[shapely.dwithin(area.envelope, sites, 2 * room_m)]
     corners = np.vstack(
         [

@@ -21,7 +21,7 @@ from capsport_ros.model.plane import Floats, LocalPlane
 from capsport_ros.model.progress import Progress
 
 # Formats that hold their own pixels. VRT, WMS and their like name other sources, which may be on a network.
-DRIVERS = "GTiff AAIGrid SRTMHGT DTED USGSDEM HFA EHdr ENVI GPKG XYZ GSAG GSBG GS7BG SAGA RST BT JP2OpenJPEG".split()  # noqa: SIM905
+DRIVERS = "GTiff AAIGrid SRTMHGT DTED USGSDEM HFA EHdr ENVI GPKG GSBG GS7BG SAGA RST BT JP2OpenJPEG".split()  # noqa: SIM905
 FOOT_M, SURVEY_FOOT_M = 0.3048, 1200 / 3937
 UNITS_M = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -31,6 +31,7 @@ UNITS_M = {
     **dict.fromkeys(("dm", "decimetre", "decimeter"), 0.1),
 }
 LOWEST_M, HIGHEST_M = -500.0, 9000.0  # no land lies beyond these: such values are undeclared no-data marks
+TEXT_HEADERS = ("ncols", "nrows", "xll", "yll", "cellsize", "dx", "dy", "nodata")
 PIXELS_AT_ONCE = 4_000_000
 Heights = NDArray[np.float32]
 
@@ -45,6 +46,8 @@ def open_raster(path: Path, plane: LocalPlane, unit: str | None, progress: Progr
         with rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none", GDAL_CACHEMAX=128 << 20), warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with DatasetReader(str(path.absolute()), driver=DRIVERS) as dataset:
+                if dataset.driver == "AAIGrid":
+                    _check_text_grid(path, dataset.width * dataset.height)
                 yield Raster(dataset, path.name, plane, unit, progress)
     except (RasterioError, OSError, pyproj.exceptions.ProjError) as error:
         raise BadInputError(
@@ -60,6 +63,22 @@ def _check_mask_file(path: Path) -> None:
             with mask.open("rb") as file:
                 if file.read(4) not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
                     raise BadInputError(f"{mask} is not a TIFF mask. Remove it.")
+
+
+def _check_text_grid(path: Path, expected: int) -> None:
+    """GDAL reads a word in an ASCII grid as height zero, and lets a short row shift all the rows after it."""
+    count = 0
+    with path.open(encoding="latin-1") as file:
+        for number, line in enumerate(file, 1):
+            if count or not line.lstrip().lower().startswith(TEXT_HEADERS):
+                try:
+                    count += np.array(line.replace(",", ".").split(), dtype=float).size
+                except ValueError:
+                    raise BadInputError(
+                        f"Line {number} of {path} has a height that is not a number. Mend it."
+                    ) from None
+    if count != expected:
+        raise BadInputError(f"{path} has {count:,} heights, and its header promises {expected:,}. Export it again.")
 
 
 class Raster:

@@ -81,7 +81,8 @@ class Canvas:
         self._stroke(self._pixels(points), colour, width_px, dashed)
 
     def marker(self, xy: ArrayLike, kind: Swatch, colour: str = INK) -> None:
-        self._symbol(*self._pixels(xy)[0], kind, colour)
+        x, y = self._pixels(xy)[0]
+        self._symbol(x, y, kind, colour)
 
     def ring(self, xy: ArrayLike, colour: str) -> None:
         for radius, width, ink in ((14, 5, INK), (13, 3, colour)):

@@ -90,6 +90,7 @@ def _airport_faults(plan: Plan, tolerance_m: float) -> Iterator[str]:
             yield f"{count} airports have the id {name}."
     if allowed is not None and len(plan.airports) > allowed:
         yield f"The plan has {len(plan.airports)} airports, and {allowed} were asked for."
+    shapely.prepare(survey.no_fly)
     sites = np.array([site.xy for site in survey.sites]).reshape(-1, 2)
     for index, airport in enumerate(plan.airports):
         if not np.isfinite([*airport.xy, airport.ground_amsl_m or 0]).all():
@@ -98,7 +99,7 @@ def _airport_faults(plan: Plan, tolerance_m: float) -> Iterator[str]:
         if len(sites) and np.hypot(*(sites - airport.xy).T).min() > tolerance_m:
             yield f"Airport {airport.id} is on none of the given sites."
         for other in plan.airports[:index]:
-            if np.hypot(*np.subtract(other.xy, airport.xy)) < 1:
+            if math.dist(other.xy, airport.xy) < 1:
                 yield f"Airports {other.id} and {airport.id} stand on the same spot."
         if shapely.intersects_xy(survey.no_fly, *airport.xy):
             yield f"Airport {airport.id} stands in a no-fly zone."

@@ -78,12 +78,10 @@ def _zone_faults(plan: Plan, points: Floats, tolerance_m: float, flown: bool) ->
     line = LineString(points)
     shapely.prepare(zones)
     if zones.intersects(line):
-        if not flown:
-            inside = zones.intersection(line).point_on_surface()
-        else:  # position noise is forgiven
-            inside = zones.intersection(line.envelope.buffer(3 * tolerance_m)).buffer(-tolerance_m).intersection(line)
-        if not inside.is_empty:
-            yield f"enters a no-fly zone at {place(plan.survey.plane, shapely.get_coordinates(inside)[0])}"
+        if flown:  # position noise is forgiven
+            zones = zones.intersection(line.envelope.buffer(3 * tolerance_m)).buffer(-tolerance_m)
+        if zones.intersects(line):
+            yield f"enters a no-fly zone at {place(plan.survey.plane, shapely.shortest_line(zones, line).coords[1])}"
     elif not flown and margin > tolerance_m and shapely.dwithin(zones, line, margin - tolerance_m):
         nearest = shapely.shortest_line(zones, line)
         yield (

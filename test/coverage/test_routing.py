@@ -13,6 +13,7 @@ from support.worlds import ragged, random_zones
 from capsport_ros.coverage.routing import Router
 from capsport_ros.coverage.routing_gaps import gap_lanes, require_reachable, unreachable
 from capsport_ros.model.errors import NoPlanError
+from capsport_ros.model.progress import Progress
 from capsport_ros.model.strips import uncovered
 from capsport_ros.model.survey import Survey
 from capsport_ros.model.validation_missions import point_beyond
@@ -111,6 +112,24 @@ def test_a_drone_in_the_margin_or_the_zone_first_leaves_by_the_nearest_way():
 def test_the_way_out_of_a_slot_is_not_through_its_wall():
     zones = box(0, 0, 2, 600).union(box(30, 0, 300, 600))
     assert not LineString(router_for(zones).path((8, 300), (-500, 300))).intersects(zones)
+
+
+def test_the_way_out_of_a_margin_is_not_into_a_dead_end():
+    yard = box(-100, -100, 100, 100).difference(box(-50, -50, 50, 50)).difference(box(0, -15, 200, 15))
+    router = router_for(yard)
+    assert len(router.pockets) == 2
+    assert not LineString(router.path((60, 0), (900, 0))).intersects(yard)
+    assert router.path((0, 0), (900, 0)) is None
+
+
+def test_a_little_unreachable_ground_is_named_in_a_notice():
+    notices = []
+
+    class Listener(Progress):
+        notice = staticmethod(notices.append)
+
+    require_reachable(router_for(RING.union(box(-600, -600, 600, 600)).difference(box(0, 0, 30, 30))), None, Listener())
+    assert notices == ["Some ground is out of reach, and is left bare: 900 m² at 28.20014° N, 112.90015° E."]
 
 
 def test_a_polyline_is_led_round_obstacles():

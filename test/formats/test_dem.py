@@ -56,7 +56,8 @@ SAME_GROUND = {
     "rotated": {"turn": 0.6},
     "south up": {"turn": np.pi},
     "ASCII grid": {"driver": "AAIGrid"},
-    "scale and offset": {"dtype": "int16", "height": lambda x, y: (slope(x, y) - 500) * 20, "tags": {"scales": 0.05, "offsets": 500}},
+    "scale and offset": {"dtype": "int16", "height": lambda x, y: (slope(x, y) - 500) * 20,
+                         "tags": {"scales": 0.05, "offsets": 500}},
     "feet by the band": {"height": in_feet, "tags": {"units": "ft"}},
     "feet by the CRS": {"plane": TEXAS, "crs": f"{FEET_CRS}+6360", "pixel": 100, "height": in_feet},
     "map in feet, heights in metres": {"plane": TEXAS, "crs": f"{FEET_CRS}+5703", "pixel": 100},
@@ -154,7 +155,14 @@ def unplaced(path):
         pass
 
 
+def mistyped(path, word):
+    *lines, last = raster(path, driver="AAIGrid").read_text().splitlines()
+    path.write_text("\n".join([*lines, " ".join([word, *last.split()[1:]])]))
+
+
 REFUSALS = [
+    ("Line 65 .* not a number", lambda path: mistyped(path, "n/a")),
+    ("has 3,599 heights", lambda path: mistyped(path, "")),
     ("There is no file", lambda path: None),
     ("cannot be read", lambda path: path.write_bytes(b"")),
     ("cannot be read", cut_short),
