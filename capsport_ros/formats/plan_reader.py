@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -45,6 +46,8 @@ class _Entry:
         value = self.properties.get(key)
         if not isinstance(value, str | int | float) or not as_text(value):
             self.refuse(f'"{key}" is missing, or is not text')
+        if isinstance(value, str) and any(unicodedata.category(sign) in ("Cc", "Cs") for sign in value):
+            self.refuse(f'"{key}" holds a control character')
         return value if isinstance(value, str) else as_text(value)
 
     def number(self, key: str, default: float | None = None) -> float:

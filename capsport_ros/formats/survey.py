@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ MAX_LATITUDE = 88.0
 LEAST_REACH_M = 50_000.0
 _MOST_TERRAIN_ROOM_M = 15_000.0
 _LEAST_AREA_M2 = 1.0
-_MOST_TANGLED = 100  # a broken ring's length over its width; repair takes time with the square of this
+_MOST_CROSSINGS = 2000  # of a broken outline with itself: more is no slip, and repair would take minutes
 
 
 def read_survey(
@@ -127,7 +128,7 @@ def _mention_repairs(polygons: list[Polygon], plane: LocalPlane, source: str, pr
     )
     broken = [polygon for polygon in joined if not polygon.is_valid and polygon.length > 0]
     for polygon in broken:
-        if polygon.exterior.length > _MOST_TANGLED * math.dist(polygon.bounds[:2], polygon.bounds[2:]):
+        if _is_tangled(polygon):
             raise BadInputError(f"{source} has an outline too tangled to repair. Put its corners in order round it.")
     if broken:
         reason, _, place = str(shapely.is_valid_reason(broken[0])).rstrip("]").partition("[")
@@ -136,6 +137,16 @@ def _mention_repairs(polygons: list[Polygon], plane: LocalPlane, source: str, pr
             f"{source}: repaired {counted(len(broken), 'invalid polygon')} ({reason.lower()} at {latitude:.5f}, "
             f"{longitude:.5f}). Check the outline in the picture."
         )
+
+
+def _is_tangled(polygon: Polygon) -> bool:
+    if polygon.exterior.length < 5 * math.dist(polygon.bounds[:2], polygon.bounds[2:]):
+        return False  # too short to cross itself often, so most outlines are spared the count
+    corners = shapely.get_coordinates(polygon.exterior)
+    edges = np.asarray(shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)))
+    tree, batch = shapely.STRtree(edges), max(1, 200_000 // len(edges))
+    counts = (tree.query(edges[i : i + batch], predicate="crosses").shape[1] / 2 for i in range(0, len(edges), batch))
+    return any(total > _MOST_CROSSINGS for total in accumulate(counts))
 
 
 def _zones(

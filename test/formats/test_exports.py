@@ -122,6 +122,16 @@ def test_pymavlink_reloads_home_first_and_the_camera_on_working_legs_only(tmp_pa
     assert (metres[True], metres[False], interval) == pytest.approx((mission.working_m, mission.transit_m, 0), abs=0.05)
 
 
+def test_a_route_resumed_on_a_lane_turns_the_camera_on_again():
+    plan = stacked_plan(1)
+    route = schedule_plan(plan).flights[0].route
+    resumed = replace(route, waypoints=route.waypoints[2:], takes_off=False)
+    intervals = [
+        (item.target, item.params[0]) for item in route_items(resumed, plan.survey.plane) if item.command == 206
+    ]
+    assert intervals == [(1, 15), (3, 0)]
+
+
 @pytest.mark.parametrize("kind", ["kml", "gpkg"])
 @pytest.mark.parametrize("longitude", [112.9, 179.995])
 def test_gdal_reads_the_whole_plan(tmp_path, kind, longitude):

@@ -188,6 +188,7 @@ def test_only_a_plans_exclusion_fences_are_zones(tmp_path):
         ("a.shp", "<OGRVRTDataSource/>", "not KML"),
         ("a.wkt", "POLYGON((-3,5 47,63, -3,45 47,63, -3,45 47,65, -3,5 47,63))", "decimal points"),
         ("a.wkt", "GEOMETRYCOLLECTION(" * 5000, "nested more than 20"),
+        ("a.wkt", "POINT" + " " * 1_000_000 + "x", "no known format"),
         ("a.wkt", FIELD.wkt + " and more", "shape 2"),
         ("a.poly", poly(str) + "47.1\n", "line 6"),
         ("a.plan", qgc(geoFence={"polygons": [{"polygon": LAT_LON}]}), "damaged QGroundControl plan"),

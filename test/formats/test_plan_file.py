@@ -133,6 +133,7 @@ def test_flown_tracks_may_be_open_and_carry_more():
         (lambda d: d["features"].pop(), 'kind "area"'),
         (lambda d: d["features"].pop(0), "no airport of this plan"),
         (lambda d: d["features"].append(d["features"][0]), "two airports"),
+        (lambda d: d["features"][0]["properties"].update(id="a\nb"), "control character"),
         (lambda d: d["features"][2]["properties"].update(seq=0), 'same "seq"'),
         (lambda d: d["features"][2]["properties"].update(wave=2), "disagree"),
         (lambda d: d["features"][2]["properties"].update(mode="on"), 'feature 3 .*"mode"'),

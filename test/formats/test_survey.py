@@ -96,7 +96,7 @@ def test_zones_over_everything_leave_no_plan(area):
         (shapely.box(500_000, 5e6, 501_000, 5.001e6), "--crs"),
         (shapely.Polygon([(10, 50), (10.1, 50), (10.2, 50)]), "no ground"),
         (shapely.Polygon([(10, 50)] * 4), "no ground"),
-        (shapely.Polygon(np.random.default_rng(0).uniform(10, 10.1, (5000, 2))), "too tangled"),
+        (shapely.Polygon(np.random.default_rng(0).uniform(10, 10.1, (300, 2))), "too tangled"),
         (shapely.LineString(CORNERS[:3]), "no polygon for the area: it holds 1 line"),
     ],
 )

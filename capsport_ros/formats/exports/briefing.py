@@ -24,13 +24,13 @@ _PAGE = """<!doctype html>
 <title>Survey briefing</title>
 <style>
   @page { margin: 14mm }
-  body { font: 10pt/1.4 system-ui, sans-serif; color: #111; background: #fff; max-width: 182mm; margin: auto }
+  body { font: 9.5pt/1.4 system-ui, sans-serif; color: #111; background: #fff; max-width: 182mm; margin: auto }
   h1 { font-size: 17pt; margin-bottom: 1mm }
   h2 { font-size: 12pt; margin: 5mm 0 1mm; break-after: avoid }
   img { display: block; max-width: 100%; max-height: 135mm; margin: auto }
   table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-  th, td { padding: .7mm 2mm; border-bottom: .2mm solid #bbb; text-align: right }
-  .text { text-align: left; overflow-wrap: anywhere }
+  th, td { padding: .7mm 1.5mm; border-bottom: .2mm solid #bbb; text-align: right }
+  .text { text-align: left; overflow-wrap: anywhere; min-width: 16mm }
   tr { break-inside: avoid }
   .warnings { border: .5mm solid #111; padding: 2mm 2mm 2mm 7mm }
 </style>

@@ -40,7 +40,7 @@ def to_degrees(features: list[Feature], source: str, given: str | None, progress
 def _parse(name: str) -> pyproj.CRS | None:
     try:
         crs = pyproj.CRS.from_user_input(int(name) if name.isdecimal() else name)
-    except ProjError:
+    except (ProjError, ValueError):
         return None
     return crs.to_2d() if crs.is_projected or crs.is_geographic else None
 

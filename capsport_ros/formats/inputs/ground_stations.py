@@ -38,7 +38,7 @@ def qgc_features(document: dict[str, Any], source: str) -> list[Feature]:
             if isinstance(place, list):
                 point = shapely.Point(float(place[1]), float(place[0]))
                 features.append(Feature(point, {"name": name}, name.partition("-")[0], WGS84, Role.SITE))
-    except (TypeError, KeyError, IndexError, ValueError, AttributeError):
+    except (TypeError, KeyError, IndexError, ValueError, AttributeError, OverflowError):
         raise BadInputError(f"{source} is a damaged QGroundControl plan. Open it there and save it again.") from None
     return features
 

@@ -12,7 +12,8 @@ from capsport_ros.formats.inputs.geojson import MAX_NESTING
 from capsport_ros.model.errors import BadInputError
 
 _START = re.compile(
-    r"""[\s;,"']*(?:SRID=(\d+);\s*)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*[ZM]*\s*(?=\(|EMPTY)""",
+    r"""[\s;,"']*+(?:SRID=(\d{1,9});\s*+)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)"""
+    r"\s*+[ZM]*+\s*+(?=\(|EMPTY)",
     re.IGNORECASE,
 )
 _BRACKET = re.compile(r"[()]|EMPTY", re.IGNORECASE)
