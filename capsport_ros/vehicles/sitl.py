@@ -78,7 +78,10 @@ def sitl_fleet(
     folder.mkdir(parents=True, exist_ok=True)
     environment = {
         **{name: value for name, value in os.environ.items() if not name.startswith("PX4_")},
-        **{f"PX4_PARAM_{name}": f"{value:g}" for name, value in {**_parameters(profile), **(parameters or {})}.items()},
+        **{
+            f"PX4_PARAM_{name}": f"{value:.10g}"
+            for name, value in {**_parameters(profile), **(parameters or {})}.items()
+        },
         "PX4_SIM_MODEL": "sihsim_quadx",
         "PX4_SIM_SPEED_FACTOR": f"{speedup:g}",
     }
@@ -99,6 +102,9 @@ def sitl_fleet(
 def _parameters(profile: DroneProfile) -> dict[str, float]:
     return {
         "SDLOG_MODE": -1,  # no flight log
+        # On arming and disarming, this module resets its own timer. In SITL that can corrupt the list of timers, and
+        # the simulated sensors, battery or camera stop for good.
+        "IMU_GYRO_CAL_EN": 0,
         "TRIG_MODE": 4,  # read only at boot
         "SIH_KDV": min(0.2, 2.4 / profile.speed_mps),  # the default drag caps the speed near 10 m/s
         "MPC_XY_VEL_MAX": max(12.0, profile.speed_mps),
