@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from shapely import MultiPolygon
 from shapely.geometry.base import BaseGeometry
 
 from capsport_ros.formats.pictures_canvas import Canvas
@@ -35,17 +36,18 @@ def draw_plan(plan: Plan, path: Path | str) -> None:
 def draw_flown(plan: Plan, flown: Plan, gap: BaseGeometry, path: Path | str) -> None:
     """Write a PNG: the flown tracks over the planned ones, and the ground left bare."""
     canvas = _background(plan, flown)
+    covered = 1 - gap.area / max(plan.survey.target.area, gap.area, 1e-9)
     width = _width_px(canvas, plan)
     for mission in plan.missions:
         for leg in mission.legs:
             canvas.line(leg.points, PLANNED, 3 * width, dashed=not leg.working)
+    gap = MultiPolygon([part for part in polygons_of(gap) if part.area >= 1])  # not the seams that rounding leaves
     canvas.fill(gap, GAP, 0.8, 1.5)
     _missions(canvas, flown, 0.8 * width)
     for part in sorted(polygons_of(gap), key=lambda part: -part.area)[:MOST_RINGED]:
-        if part.area >= 1 and part.area * canvas.scale**2 < 100:  # too small to catch the eye
+        if part.area * canvas.scale**2 < 100:  # too small to catch the eye
             canvas.ring(part.point_on_surface().coords[0], GAP)
     _places(canvas, plan)
-    covered = 1 - gap.area / max(plan.survey.target.area, gap.area, 1e-9)
     canvas.row(f"{np.floor(covered * 1e4 + 1e-6) / 1e4:.2%} covered", size=17)
     canvas.row(f"{_count(len(flown.missions), 'mission')} flown, {len(plan.missions)} planned")
     canvas.row()
