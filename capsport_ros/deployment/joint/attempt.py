@@ -1,0 +1,123 @@
+"""One try at a plan from a given number of airports: tours, then polish, mending missions that come out too long."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from capsport_ros.deployment.joint.board import Board
+from capsport_ros.deployment.joint.compiled import Array
+from capsport_ros.deployment.joint.effort import Effort
+from capsport_ros.deployment.joint.job import Job
+from capsport_ros.deployment.joint.paths import Path, trace
+from capsport_ros.deployment.joint.polish.schedule import ROUNDS, Draft, close, polish
+from capsport_ros.deployment.joint.siting import Choice, Siting
+from capsport_ros.deployment.joint.tours.race import finish, race, relieve
+from capsport_ros.deployment.joint.tours.solution import Tours
+
+MENDS = 3
+HALF = ROUNDS // 2
+NOISE = 0.015  # of the working distance: excess that a slower cooling usually removes
+TIGHT = 0.01  # of the working budget: excess that the second half of the polish usually removes
+
+
+@dataclass(frozen=True)
+class Outcome:
+    paths: list[Path] = field(default_factory=list)  # none if the attempt failed
+    short_m: float = 0.0  # then, how far the missions are over their budgets in all
+    stuck: Array = field(default_factory=lambda: np.empty((0, 2)))  # and the cells of those that are
+    bare: list[Path] = field(default_factory=list)  # or the paths that fit, but leave too much ground bare
+
+
+def attempt(job: Job, effort: Effort, boards: list[Board], siting: Siting, choices: list[Choice]) -> Outcome:
+    choices = [c for c in choices if c.overflow < choices[0].overflow + job.spacing][: max(1, effort.entrants // 2)]
+    entrants = [
+        Tours(job, boards[n % len(boards)], siting, choices[n % len(choices)], n) for n in range(effort.entrants)
+    ]
+    for tours in entrants if job.survey.terrain is not None else ():
+        _calibrate_climb(job, tours)
+    finalists = race(job, entrants, effort.heat_sweeps)[: effort.finalists]
+    if _hopeless(finalists[0], effort.squeeze + NOISE):
+        return _failure(finalists[0])
+    for tours in finalists if job.survey.terrain is not None else ():
+        _calibrate_climb(job, tours)
+    finalists = finish(job, finalists, effort.final_sweeps)
+    if _hopeless(finalists[0], effort.squeeze + NOISE / 2):
+        return _failure(finalists[0])
+    finalists = [tours for tours in finalists if not _hopeless(tours, effort.squeeze + NOISE / 2)]
+    drafts = [Draft(_traced(job, tours, {}), tours.rng) for tours in finalists]
+    polish(job, drafts, effort.edits, 0, HALF)
+    tours, draft = min(zip(finalists, drafts, strict=True), key=lambda pair: pair[1].outlook(job))
+    return _completed(job, effort, tours, draft)
+
+
+def _completed(job: Job, effort: Effort, tours: Tours, draft: Draft) -> Outcome:
+    for mends_left in range(MENDS, -1, -1):
+        if draft.overrun(job).max() < TIGHT * job.work_m * (1 + MENDS - mends_left):
+            draft.active = None
+            polish(job, [draft], effort.edits, HALF, ROUNDS)
+            if close(job, draft, effort.edits):
+                return Outcome(draft.paths)
+            if not draft.excess(job).any() and min(path.room(job)[0] for path in draft.paths) > TIGHT * job.work_m:
+                return Outcome(bare=draft.paths)
+        if not mends_left:
+            break
+        known = {_key(site, cells): path for (_, site, cells), path in zip(tours.routes(), draft.paths, strict=True)}
+        _calibrate(job, tours, draft.paths)
+        relieve(job, tours, effort.final_sweeps / 3)
+        if _hopeless(tours, NOISE / 3):
+            break
+        paths, old = _traced(job, tours, known), set(map(id, known.values()))
+        draft = Draft(paths, tours.rng)
+        draft.activate(job, [id(path) not in old for path in paths])
+        polish(job, [draft], effort.edits, 0, HALF)
+    return _failure(tours)
+
+
+def _hopeless(tours: Tours, share: float) -> bool:
+    """Whether the excess, in all or in one tour, is beyond what is left of the search."""
+    job, excess = tours.job, tours.excess
+    return bool(
+        excess.sum() > share * tours.tour["work"].sum() + job.spacing or excess.max() > job.work_m / 2 + job.spacing
+    )
+
+
+def _failure(tours: Tours) -> Outcome:
+    excess = tours.excess
+    over = excess[tours.node["tour"][: tours.size]] >= excess.max() / 2
+    return Outcome(short_m=float(np.minimum(excess, tours.job.work_m).sum()), stuck=tours.cells.xy[over])
+
+
+def _key(site: int, cells: Array) -> tuple[int, bytes]:
+    return site, (cells if cells[0] < cells[-1] else cells[::-1]).tobytes()
+
+
+def _traced(job: Job, tours: Tours, known: dict[tuple[int, bytes], Path]) -> list[Path]:
+    return [
+        known.get(_key(site, cells)) or trace(job, site, tours.cells.xy[cells]) for _, site, cells in tours.routes()
+    ]
+
+
+def _calibrate(job: Job, tours: Tours, paths: list[Path]) -> None:
+    """Spread over each tour's cells the difference between what it was thought to spend and what its path spends."""
+    for (number, _, cells), path in zip(tours.routes(), paths, strict=True):
+        work, idle, items = path.room(job)
+        most_items = job.settings.drone.max_items
+        # A path that is over has been squeezed already, so it needs more relief than it shows.
+        needed = job.work_m - (work if work > 0 else 1.5 * work - 0.3 * job.spacing)
+        if items < 0.05 * most_items:
+            needed = max(needed, job.work_m * (1.02 - items / most_items))
+        tours.node["work"][cells] *= needed / tours.tour["work"][number]
+        spent = job.idle_m - (idle if idle > 0 else 1.5 * idle - 0.3 * job.spacing)
+        tours.node["idle"][cells] += (spent - tours.tour["idle"][number]) / len(cells)
+    tours.measure()
+
+
+def _calibrate_climb(job: Job, tours: Tours) -> None:
+    """Links count every bump, where the drone holds its height as long as it may. Correct for that, tour by tour."""
+    for number, site, cells in tours.routes():
+        if tours.tour["idle"][number] < 2 * job.idle_m:
+            spent = job.idle_m - trace(job, site, tours.cells.xy[cells]).room(job)[1]
+            tours.node["idle"][cells] += (spent - tours.tour["idle"][number]) / len(cells)
+    tours.measure()

@@ -1,0 +1,28 @@
+"""How hard to search. It is counted in steps and not in seconds, so that every machine finds the same plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from capsport_ros.deployment.joint.job import Job
+
+
+@dataclass(frozen=True)
+class Effort:
+    entrants: int  # pairs of a lattice and a choice of sites that are cooled quickly
+    finalists: int  # how many of them are cooled slowly, and half polished
+    heat_sweeps: float  # rebuilds for each cell, in the quick cooling
+    final_sweeps: float  # and in the slow one
+    edits: float  # for each vertex, in each round of polish
+    squeeze: float  # the share of the working distance that the polish may be trusted to save
+
+    @classmethod
+    def of(cls, job: Job) -> Effort:
+        """Small areas gain most from variety, and can afford to try an airport fewer and fail."""
+        cells = (job.outline.area + job.outline.length * job.spacing / 4) / job.spacing**2
+        depth = min(1.0, max(0.05, job.spacing / 200)) ** 0.8 * min(1.0, 20_000 / cells) ** 0.5
+        if cells < 1500:
+            return cls(6, 2, 30 * depth, 150 * depth, 120, 0.03)
+        if cells < 5000:
+            return cls(4, 1, 25 * depth, 350 * depth, 150, 0.015)
+        return cls(1, 1, 40 * depth, 400 * depth, 130, 0.0)

@@ -1,0 +1,96 @@
+"""One request to the joint planner, and what every stage of the search needs to know about it."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from capsport_ros.coverage.routing import Router
+from capsport_ros.deployment.joint.compiled import Array
+from capsport_ros.deployment.joint.ground import Ground, edges_of
+from capsport_ros.model.progress import Progress
+from capsport_ros.model.settings import PlanSettings
+from capsport_ros.model.strips import polygons_of
+from capsport_ros.model.survey import Survey
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+SPECK_SHARE = 2e-4  # of the target: how much may be left out as specks
+SPECK_CELLS = 0.06  # a speck is smaller than this share of a square one spacing wide
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Job:
+    def __init__(self, survey: Survey, settings: PlanSettings, router: Router, progress: Progress) -> None:
+        self.survey, self.settings, self.router, self.progress = survey, settings, router, progress
+        self.started = time.monotonic()
+        self.spacing = settings.spacing_m
+        self.work_m = settings.usable.working_m
+        self.idle_m = settings.usable.non_working_m - 2 * settings.altitude_m
+        self.ground = Ground.of(survey, router, settings.terrain_tolerance_m)
+        self.sites = np.array([site.xy for site in survey.sites], dtype=float).reshape(-1, 2)
+        self.built = np.array([site.built for site in survey.sites], dtype=bool)
+        drones = [min(site.capacity or settings.capacity, settings.capacity) for site in survey.sites]
+        self.slots = np.array(drones) * settings.waves
+        self.stage = "", 0.0
+
+    @cached_property
+    def outline(self) -> BaseGeometry:
+        """The target, less detail that no raster here would see."""
+        return shapely.make_valid(shapely.simplify(self.survey.target, self.spacing / 200), method="structure")
+
+    @cached_property
+    def edges(self) -> Array:
+        return edges_of(self.outline)
+
+    @cached_property
+    def parts(self) -> list[shapely.Polygon]:
+        """The parts that must be visited: all but specks that are tiny or far off, which are covered if cheap."""
+        parts = sorted(polygons_of(self.outline), key=lambda part: part.area)
+        areas = shapely.area(parts)
+        speck = (np.cumsum(areas) < SPECK_SHARE * areas.sum()) & (areas < SPECK_CELLS * self.spacing**2)
+        far = shapely.distance(parts, shapely.multipoints(self.sites)) > self.idle_m / 2
+        if not self.router.unrestricted:
+            served = [self.router.pockets[n] for n in np.unique(self.router.pocket_of(self.sites)) if n >= 0]
+            far |= shapely.distance(parts, shapely.MultiPolygon(served)) > self.spacing / 2
+        far &= np.cumsum(areas * far) < 2 * SPECK_SHARE * areas.sum()
+        return [part for part, optional in zip(parts, speck | far, strict=True) if not optional][::-1]
+
+    @cached_property
+    def pins(self) -> Array:
+        """A point of each such part, which may not be left bare to save distance."""
+        return shapely.get_coordinates(shapely.point_on_surface(self.parts))
+
+    def random(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, *key])
+
+    def spent(self) -> float:
+        """The share of the time limit that has passed."""
+        return (time.monotonic() - self.started) / (self.settings.time_limit_s or math.inf)
+
+    def report(self, name: str, share: float) -> None:
+        self.stage = name, share
+        self.progress.stage(name, share)
+
+    def each(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Run tasks on every core. They share nothing that they write, so their order is of no account."""
+        pool = ThreadPoolExecutor(core_count())
+        try:
+            futures = [pool.submit(task, item) for item in items]
+            while wait(futures, timeout=0.2).not_done:
+                self.progress.stage(*self.stage)  # lets the user cancel
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,28 @@
+"""The last resort for gaps that no small edit closes, as in a narrow corner between zones: a lane of their own."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from capsport_ros.coverage.routing_gaps import gap_lanes
+from capsport_ros.deployment.joint.job import Job
+from capsport_ros.deployment.joint.paths import Path, pruned, working_lines
+
+NEAREST_VERTICES = 30
+
+
+def patched(job: Job, paths: list[Path]) -> list[Path]:
+    """Each lane is flown out and back from the nearest vertex. The polish then shortens the way."""
+    paths = list(paths)
+    for start, stop in gap_lanes(job.router, working_lines(paths), job.sites[[path.site for path in paths]]):
+        vertices = np.vstack([path.points[:-1, :2] for path in paths])
+        places = [(number, at) for number, path in enumerate(paths) for at in range(len(path.points) - 1)]
+        nearest = np.argsort(np.hypot(*(vertices - start).T), kind="stable")[:NEAREST_VERTICES]
+        number, at = places[nearest[job.router.distances(vertices[nearest], [start]).argmin()]]
+        points = paths[number].points
+        vertex = points[at, 0], points[at, 1]
+        out, back = job.router.path(vertex, start), job.router.path(stop, vertex)
+        if out and back:
+            detour = [*((*xy, 0) for xy in out[:-1]), (*start, 1), *((*xy, 0) for xy in back[:-1])]
+            paths[number] = Path(paths[number].site, pruned(np.vstack([points[:at], detour, points[at:]])))
+    return paths

@@ -1,0 +1,144 @@
+"""Tours as rings of linked nodes, and what their links and turns cost.
+
+The nodes are the cells, then one home node for each tour, which stands at the tour's airport.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from capsport_ros.deployment.joint.compiled import Array, Record, inlined, kernel
+from capsport_ros.deployment.joint.ground import blocked, climb
+
+NODE = np.dtype(
+    [
+        *((name, "f8") for name in ("x", "y")),
+        *((name, "f4") for name in ("cos2", "sin2")),  # of twice the lattice's angle
+        ("skew", "f4"),  # what it costs to mend the corners that a diagonal pass leaves bare
+        *((name, "f4") for name in ("work", "idle")),  # what a visit spends of each budget
+        *((name, "i4") for name in ("next", "prev")),
+        ("tour", "i4"),  # ABSENT while it is in none
+        ("group", "i4"),  # one thread alone touches a group
+        ("place", "i4"),  # a cell's own number, or the number of cells plus that of a site
+    ],
+    align=True,
+)
+TOUR = np.dtype([("work", "f8"), ("idle", "f8"), ("kept_work", "f8"), ("kept_idle", "f8")], align=True)
+RULES = np.dtype(
+    [
+        *((name, "i8") for name in ("cells", "slots")),  # slots: tours to an airport
+        *((name, "f8") for name in ("spacing", "turn", "work", "idle")),
+        ("strain", "f8"),  # the price of a metre over budget
+        ("unused", "f8"),  # the price of an airport that flies nothing
+    ],
+    align=True,
+)
+MEMO = np.dtype([("key", "i8"), ("cost", "f4"), ("idle", "f4")], align=True)
+ABSENT = -1
+STRAIGHT_COS = math.cos(math.radians(29))
+
+
+class Land(NamedTuple):
+    walls: Array
+    heights: Array
+    hills: Array
+    detours: Array  # from each place to each of a few landmarks, round the walls
+    memo: Array  # links already worked out; empty on open, flat ground
+
+
+@kernel
+def _hard_link(land: Land, a: Record, b: Record, straight: float, turn_m: float) -> tuple[float, float]:
+    """What walls and hills add to a link's cost and to its non-working distance."""
+    rise = climb(land.heights, land.hills[0], a.x, a.y, b.x, b.y)
+    if not blocked(land.walls, a.x, a.y, b.x, b.y):
+        return 0.2 * rise, rise
+    way = 1e6
+    for landmark in range(land.detours.shape[1]):
+        way = min(way, land.detours[a.place, landmark] + land.detours[b.place, landmark])
+    return way - straight + turn_m, way - straight + min(rise, way)
+
+
+@inlined
+def link(rules: Record, land: Land, a: Record, b: Record) -> tuple[float, float]:
+    """The cost of flying from one node to another, and the non-working distance in it."""
+    dx, dy = b.x - a.x, b.y - a.y
+    square = dx * dx + dy * dy + 1e-9
+    cost = math.sqrt(square)
+    idle = max(0.0, cost - rules.spacing)
+    if len(land.memo):
+        key = min(a.place, b.place) * 1_000_003 + max(a.place, b.place) + 1
+        memo = land.memo[(key * 40_503 >> 4) & (len(land.memo) - 1)]
+        if memo.key != key:
+            memo.key = key
+            memo.cost, memo.idle = _hard_link(land, a, b, cost, rules.turn)
+        cost, idle = cost + memo.cost, idle + memo.idle
+    sin2, cos2 = 2 * dx * dy, dx * dx - dy * dy
+    skew = a.skew * abs(sin2 * a.cos2 - cos2 * a.sin2) + b.skew * abs(sin2 * b.cos2 - cos2 * b.sin2)
+    return cost + skew / square, idle
+
+
+@inlined
+def turn(rules: Record, a: Record, b: Record, c: Record) -> float:
+    """The cost of the turn at b. Doubling back costs more, as the drone must first reach the cell's far side."""
+    if b.place >= rules.cells:
+        return 0.0
+    ux, uy, vx, vy = b.x - a.x, b.y - a.y, c.x - b.x, c.y - b.y
+    dot = ux * vx + uy * vy
+    cos = dot * abs(dot) / ((ux * ux + uy * uy) * (vx * vx + vy * vy) + 1e-9)  # squared, keeping its sign
+    if cos > STRAIGHT_COS**2:
+        return 0.0
+    return float(rules.turn + 3 * b.skew * max(0.0, -cos))
+
+
+@inlined
+def strain(rules: Record, work: float, idle: float) -> float:
+    """The price of a tour's excess. It is convex, so that excess spreads through full tours to those with room."""
+    excess = max(0.0, work - rules.work) + max(0.0, idle - rules.idle)
+    return float(rules.strain * excess * (1 + min(excess, rules.work) / (0.1 * rules.work)))
+
+
+@kernel
+def read_tour(node: Array, home: int, into: Array) -> int:
+    count, at = 0, node[home].next
+    while at != home:
+        into[count] = at
+        count, at = count + 1, node[at].next
+    return count
+
+
+@kernel
+def measure(rules: Record, land: Land, node: Array, home: int, cells: Array, count: int) -> tuple[float, float, float]:
+    """The cost, working and non-working distance of a tour through the first `count` of `cells`."""
+    cost, work, idle, before = 0.0, 0.0, 0.0, home
+    for index in range(count + 1):
+        at = cells[index] if index < count else home
+        step, gap = link(rules, land, node[before], node[at])
+        after = cells[index + 1] if index + 1 < count else home
+        cost += step + turn(rules, node[before], node[at], node[after])
+        work, idle, before = work + node[at].work, idle + gap + node[at].idle, at
+    return cost, work, idle
+
+
+@kernel
+def priced(rules: Record, land: Land, node: Array, home: int, cells: Array, count: int) -> float:
+    cost, work, idle = measure(rules, land, node, home, cells, count)
+    if count == 0 and (home - rules.cells) % rules.slots == 0:
+        cost += rules.unused
+    return cost + strain(rules, work, idle)
+
+
+@kernel
+def install(rules: Record, land: Land, node: Array, tour: Array, home: int, cells: Array, count: int) -> float:
+    """Make a tour run through the first `count` of `cells`, and return its cost."""
+    before, number = home, home - rules.cells
+    for index in range(count + 1):
+        at = cells[index] if index < count else home
+        node[before].next, node[at].prev, node[at].tour = at, before, number
+        before = at
+    cost, work, idle = measure(rules, land, node, home, cells, count)
+    tour[number].work = tour[number].kept_work = work
+    tour[number].idle = tour[number].kept_idle = idle
+    return cost

@@ -1,0 +1,161 @@
+"""A set of tours over one lattice from one choice of sites: how it starts, and how it is improved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from capsport_ros.deployment.joint.board import Board
+from capsport_ros.deployment.joint.compiled import Array
+from capsport_ros.deployment.joint.job import Job
+from capsport_ros.deployment.joint.scanlines import turned
+from capsport_ros.deployment.joint.siting import Choice, Siting, bisect
+from capsport_ros.deployment.joint.tours.anneal import anneal
+from capsport_ros.deployment.joint.tours.links import ABSENT, MEMO, NODE, RULES, TOUR, Land, install, read_tour
+from capsport_ros.deployment.joint.tours.rebuild import LOOSE, SEAMS, recreate
+from capsport_ros.model.strips import TURN_COST_M
+
+NEIGHBOURS = 20
+SKEW = 0.2  # in spacings, at each end of a diagonal link between full cells
+HOME_WORK = 0.4  # in spacings: the working distance that leaving the airport and coming back adds
+
+
+class Tours:
+    def __init__(self, job: Job, board: Board, siting: Siting, choice: Choice, number: int) -> None:
+        cells, work = board.cells, board.work
+        self.job, self.board, self.cells, self.size = job, board, cells, len(work)
+        self.rng = job.random(2, len(choice.sites), number)
+        sites = np.array(choice.sites)
+        self.slots = int(min(job.slots[sites].max(), 8 + 4 * work.sum() / job.work_m, self.size))
+        self.open = (np.arange(self.slots) < job.slots[sites, None]).ravel()
+        self.node = node = np.zeros(self.size + len(self.open), NODE)
+        self.tour, self.awake = np.zeros(len(self.open), TOUR), np.ones(len(self.open), dtype=bool)
+        own, homes = node[: self.size], node[self.size :]
+        node["x"], node["y"] = np.vstack([cells.xy, job.sites[sites].repeat(self.slots, axis=0)]).T
+        node["place"] = np.concatenate([np.arange(self.size), self.size + sites.repeat(self.slots)])
+        node["next"] = node["prev"] = np.arange(len(node))
+        own["cos2"], own["sin2"] = np.cos(2 * cells.angle), np.sin(2 * cells.angle)
+        own["skew"], own["work"], own["tour"] = SKEW * job.spacing * cells.fill**2, work, ABSENT
+        homes["tour"], homes["work"] = np.arange(len(homes)), HOME_WORK * job.spacing
+        ranks = list(range(2, 2 + max(1, min(NEIGHBOURS, self.size - 1)))) if self.size > 1 else [1]
+        self.near = np.ascontiguousarray(KDTree(cells.xy).query(cells.xy, ranks)[1], np.int32)
+        unused = 0 if job.settings.airports is None else job.work_m
+        self.rules = np.array(
+            [(self.size, self.slots, job.spacing, TURN_COST_M, job.work_m, job.idle_m, 1, unused)], RULES
+        )
+        self._start(siting, choice, number % 2)
+
+    def _land(self) -> Land:
+        ground = self.job.ground
+        memo = np.zeros(1 << 16 if len(ground.walls) or len(ground.heights) else 0, MEMO)
+        return Land(ground.walls, ground.heights, ground.hills, self.board.detours, memo)
+
+    def _scratch(self) -> Array:
+        return np.empty((5, 2 * self.size + 256), np.int32)
+
+    def _start(self, siting: Siting, choice: Choice, axis: int) -> None:
+        """Give each airport its share of the cells, cut that into petals, and fill each petal with lanes."""
+        node, land, scratch = self.node, self._land(), self._scratch()
+        owner = (choice.share - 1e-9 * siting.cost[:, list(choice.sites)]).argmax(axis=1)[
+            KDTree(siting.xy).query(self.cells.xy)[1]
+        ]
+        node["group"] = -1
+        for airport, site in enumerate(choice.sites):
+            members = np.flatnonzero(owner == airport)
+            if not len(members):
+                continue
+            bearing = np.arctan2(*(self.cells.xy[members] - self.job.sites[site]).T)
+            order = np.argsort(bearing, kind="stable")
+            widest = np.diff(bearing[order], prepend=bearing.max() - 2 * math.pi).argmax()
+            members = members[np.roll(order, -widest)]
+            total = np.cumsum(node["work"][members], dtype=float)
+            petals = min(math.ceil(total[-1] / self.job.work_m), self.slots, self.job.slots[site])
+            for slot, petal in enumerate(np.array_split(members, petals)):
+                home = self.size + airport * self.slots + slot
+                lanes = np.array(
+                    [turned(self.cells.xy[petal], self.cells.angle[petal[0]])[:, 1 - axis]] if len(petal) else [[]]
+                )
+                node["group"][petal] = node["group"][home] = home
+                scratch[LOOSE, : len(petal)], scratch[SEAMS, 0] = petal[np.argsort(lanes[0], kind="stable")], home
+                recreate(
+                    self.rules[0],
+                    land,
+                    node,
+                    self.tour,
+                    self.near,
+                    self.cells.steps,
+                    scratch,
+                    len(petal),
+                    1,
+                    axis,
+                    1e20,
+                    True,
+                )
+        self.measure()
+
+    def measure(self) -> float:
+        """Bring every tour's totals up to date, and return the cost of all."""
+        land, row = self._land(), np.empty(self.size, np.int32)
+        homes = range(self.size, len(self.node))
+        self.cost = sum(
+            install(self.rules[0], land, self.node, self.tour, h, row, read_tour(self.node, h, row)) for h in homes
+        )
+        return self.cost
+
+    @property
+    def sites(self) -> Array:
+        return self.node["place"][self.size :: self.slots] - self.size
+
+    @property
+    def excess(self) -> Array:
+        """The metres by which each tour is over its budgets."""
+        return np.maximum(self.tour["work"] - self.job.work_m, 0) + np.maximum(self.tour["idle"] - self.job.idle_m, 0)
+
+    def routes(self) -> list[tuple[int, int, Array]]:
+        """The number, site and cells of each tour that has any."""
+        row, routes = np.empty(self.size, np.int32), []
+        for number in range(len(self.tour)):
+            if count := read_tour(self.node, self.size + number, row):
+                routes.append((number, int(self.sites[number // self.slots]), row[:count].copy()))
+        return routes
+
+    def middles(self) -> Array:
+        node = self.node
+        return (
+            np.column_stack([np.bincount(node["tour"], node[axis]) for axis in "xy"])
+            / np.bincount(node["tour"])[:, None]
+        )
+
+    def regroup(self, count: int) -> int:
+        """Split the waking tours into groups of neighbours that can be improved at the same time. Returns how many."""
+        awake, group = np.flatnonzero(self.awake), np.full(len(self.tour), -1)
+        middles = turned(self.middles()[awake], self.rng.uniform(0, math.pi))
+        lumps = bisect(middles, np.bincount(self.node["tour"])[awake].astype(float), count)
+        for number, members in enumerate(lumps):
+            group[awake[members]] = number
+        self.node["group"] = group[self.node["tour"]]
+        return len(lumps)
+
+    def _moves(self, group: int) -> Array:
+        """The sites that the airports wholly within a group may move to. No two groups are offered the same."""
+        job, sites, moves = self.job, self.sites, []
+        inside = (self.node["group"][self.size :].reshape(-1, self.slots) == group).all(axis=1)
+        away, nearest = KDTree(job.sites[sites]).query(job.sites)
+        for airport in np.flatnonzero(inside & ~job.built[sites]):
+            options = np.flatnonzero((nearest == airport) & (job.slots == job.slots[sites[airport]]))
+            options = options[~np.isin(options, np.delete(sites, airport))]
+            moves += [(self.size + airport * self.slots, site) for site in options[np.argsort(away[options])[:8]]]
+        return np.array(moves, np.int64).reshape(-1, 2)
+
+    def task(self, group: int, sweeps: float, hot: float, cold: float) -> Callable[[], None]:
+        """The work of annealing one group for `sweeps` rebuilds a cell."""
+        members = np.flatnonzero(self.node["group"] == group)
+        cells, homes = members[members < self.size], members[members >= self.size]
+        homes, moves, seed = homes[self.open[homes - self.size]], self._moves(group), int(self.rng.integers(1 << 30))
+        return lambda: anneal(
+            self.rules, self._land(), self.node, self.tour, self.near, self.cells.steps, self._scratch(),
+            cells, homes, self.job.sites, moves, int(sweeps * len(cells)), hot, cold, seed,
+        )  # fmt: skip
