@@ -3,3 +3,4 @@ string airport
 string want  # nothing, take_off or landing
 string drone  # empty with nothing
 string[] parked  # the drones that stand in this airport, disarmed
+string[] away  # the drones launched from it, or bound for it, that are not known to be down

@@ -18,7 +18,7 @@ ORDINARY = QoSProfile(depth=10)
 STREAM = QoSProfile(depth=200)  # reliable, unlike most sensor streams: distances are summed from it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Topic:
     name: str
     type: Any
@@ -35,6 +35,7 @@ PLAN = Topic("plan", msg.PlanFile, LATCHED)
 MISSIONS = Topic("missions", msg.Missions, LATCHED)
 ASSIGNMENTS = Topic("assignments", msg.Assignments, LATCHED)
 RUN = Topic("run", msg.RunStatus, LATCHED)
+RUN_PLAN = Topic("run_plan", msg.PlanFile, LATCHED)  # the one being flown, which the planner may have moved on from
 ROUTES = Topic("routes", msg.Routes, LATCHED)
 TELEMETRY = Topic("telemetry", msg.DroneStates, STREAM)
 BUDGETS = Topic("budgets", msg.Budgets, ORDINARY)

@@ -87,7 +87,7 @@ def sitl_fleet(
     }
     airports: dict[str, list[FleetDrone]] = {}
     with ExitStack() as running:
-        ports = _free_ports(2 * len(stands))
+        ports = free_ports(2 * len(stands))
         booting = []
         for number, stand in enumerate(stands):
             own_port, our_port = ports[2 * number : 2 * number + 2]
@@ -117,7 +117,7 @@ def _parameters(profile: DroneProfile) -> dict[str, float]:
     }
 
 
-def _free_ports(count: int) -> list[int]:
+def free_ports(count: int) -> list[int]:
     with ExitStack() as held:
         sockets = [held.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM)) for _ in range(count)]
         for one in sockets:

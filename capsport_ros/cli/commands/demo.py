@@ -1,0 +1,35 @@
+"""capsport demo"""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+EXAMPLE = "capsport demo --out my-demo"
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the plan and the run.")] = Path(
+        "capsport-demo"
+    ),
+    speedup: Annotated[float, typer.Option(metavar="N", help="Simulate up to N times faster.")] = 200.0,
+) -> None:
+    """Plan the bundled example, 31 km² near Changsha, and fly it on the simulator."""
+    from capsport_ros.cli.flight import FlightOptions, fly_plan  # first: importing ROS starts this program again
+
+    # isort: split
+    from capsport_ros import api
+    from capsport_ros.cli.progress import shown_progress
+    from capsport_ros.cli.tables import print_plan
+
+    with shown_progress() as progress:
+        survey = api.read_survey(api.example_area(), progress=progress)
+        plan = api.make_plan(survey, api.settings_from(api.PlanOptions()), progress)
+        api.save_plan(plan, out / "plan")
+    print_plan(plan)
+    print(f"The plan and its picture are in {out / 'plan'}.\n")
+    run = next(path for number in count(1) if not (path := out / f"run-{number}").exists())
+    fly_plan(out / "plan", run, FlightOptions(sim=True, speedup=speedup))

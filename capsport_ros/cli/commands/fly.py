@@ -1,0 +1,35 @@
+"""capsport fly"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+EXAMPLE = "capsport fly my-plan --out my-run --sim --speedup 50 --fault m03:battery@0.4"
+
+
+def fly(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A plan's folder.")],
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The run's folder. The same one again resumes the run.")],
+    sim: Annotated[bool, typer.Option("--sim", help="Fly the embedded simulator.")] = False,
+    sitl: Annotated[bool, typer.Option("--sitl", help="Start PX4 SITL for each drone, and fly those.")] = False,
+    fleet: Annotated[Path | None, typer.Option(metavar="FILE", help="Fly the vehicles in this file.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Approve the launch; without it, --fleet asks.")] = False,
+    speedup: Annotated[float | None, typer.Option(metavar="N", help="Simulate up to N times faster.")] = None,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MISSION:KIND@SHARE",
+            help="With --sim, repeatable. Kinds: battery, link, gps, detour, lost, pilot, refuse.",
+        ),
+    ] = None,
+    wind: Annotated[str, typer.Option(metavar="SPEED@FROM", help="With --sim: 6@270 is 6 m/s from the west.")] = "",
+    px4: Annotated[Path | None, typer.Option(metavar="DIR", help="PX4's build folder. Default: CAPSPORT_PX4.")] = None,
+    params: Annotated[Path | None, typer.Option(metavar="FILE", help="ROS parameters for the nodes.")] = None,
+) -> None:
+    """Fly a plan, and exit when every drone is down. Exits with 4 if ground is left uncovered."""
+    from capsport_ros.cli.flight import FlightOptions, fly_plan
+
+    fly_plan(directory, out, FlightOptions(sim, sitl, fleet, yes, speedup, tuple(fault or ()), wind, px4, params))

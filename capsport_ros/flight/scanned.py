@@ -1,0 +1,57 @@
+"""From the points that a drone flew through to legs, and to the planned work that they leave undone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+import shapely
+
+from capsport_ros.flight.odometer import Point
+from capsport_ros.model.plan import Leg, Mission, Plan
+from capsport_ros.model.plane import XY
+from capsport_ros.model.strips import uncovered
+
+FLOWN_TOLERANCE_M = 10.0  # a strip's allowance for position error, as outside checkers give it
+_NOISE_M = 3.0
+_NEGLIGIBLE = 0.001  # of a mission's ground
+
+
+def flown_legs(points: Sequence[Point], ground_amsl_m: float | None = None) -> tuple[Leg, ...]:
+    legs = []
+    for working, steps in groupby(pairwise(points), key=lambda step: step[1].working):
+        starts, ends = zip(*steps, strict=True)
+        run = np.array([(point.x, point.y, point.z) for point in (starts[0], *ends)])
+        xyz = shapely.get_coordinates(shapely.LineString(run).simplify(_NOISE_M, preserve_topology=False), True)
+        if len(xyz) < 2:
+            xyz = run[[0, -1]]
+        heights = None if ground_amsl_m is None else tuple((xyz[:, 2] + ground_amsl_m).tolist())
+        legs.append(Leg(tuple((x, y) for x, y, _ in xyz.tolist()), working, heights))
+    return tuple(legs)
+
+
+def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg]) -> list[list[XY]]:
+    """The stretches of a mission's working legs that lie over ground which no drone has scanned."""
+    spacing_m = plan.settings.spacing_m
+    lines = [shapely.LineString(leg.points) for leg in mission.legs if leg.working]
+    strips = shapely.buffer(lines, spacing_m / 2, cap_style="flat", join_style="mitre", mitre_limit=1.42)
+    ground = plan.survey.target.intersection(shapely.union_all(strips))
+    if not ground.area:
+        return []
+    near = shapely.box(*ground.bounds).buffer(spacing_m)
+    flown = [line for leg in scanned if leg.working and near.intersects(line := shapely.LineString(leg.points))]
+    gap = uncovered(ground, flown, spacing_m, 0.8 * FLOWN_TOLERANCE_M)
+    if gap.area <= _NEGLIGIBLE * ground.area:
+        return []
+    stretches = []
+    for line in lines:
+        points = shapely.get_coordinates(line.segmentize(spacing_m / 2))
+        bits = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
+        reach = shapely.buffer(bits, spacing_m / 2, cap_style="square")
+        needed = shapely.area(shapely.intersection(reach, gap)) > min(0.01 * spacing_m**2, gap.area / 4)
+        for wanted, group in groupby(range(len(needed)), key=needed.__getitem__):
+            if wanted:
+                indices = list(group)
+                stretches.append([(x, y) for x, y in points[indices[0] : indices[-1] + 2].tolist()])
+    return stretches

@@ -1,0 +1,77 @@
+"""The files that a finished run leaves in its folder."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from capsport_ros.flight.outcome import RunOutcome, outcome_of
+from capsport_ros.flight.run import Flight, Run
+from capsport_ros.formats.files import write_atomic
+from capsport_ros.formats.plan_file import write_plan
+from capsport_ros.model.plan import Plan
+from capsport_ros.model.strips import polygons_of
+
+FORMAT_VERSION = 1
+FLOWN_FILE, REPORT_FILE, PICTURE_FILE, GAP_FILE = "flown.geojson", "report.json", "flown.png", "gap.geojson"
+
+
+def write_run_files(plan: Plan, run: Run, folder: Path, *, simulated: bool) -> RunOutcome:
+    """The report goes last, so that whoever finds it finds the others too."""
+    from capsport_ros.formats.pictures import draw_flown
+
+    outcome = outcome_of(plan, run)
+    properties = {name: {"drone": flight.drone, "state": str(flight.state)} for name, flight in run.flights.items()}
+    write_plan(outcome.flown, folder / FLOWN_FILE, properties)
+    draw_flown(plan, outcome.flown, outcome.gap, folder / PICTURE_FILE)
+    if outcome.complete:
+        (folder / GAP_FILE).unlink(missing_ok=True)
+    else:
+        write_atomic(folder / GAP_FILE, json.dumps(_gap(plan, outcome)))
+    separation_m = run.standing.min_separation_m
+    report = {
+        "format_version": FORMAT_VERSION,
+        "simulated": simulated,
+        "complete": outcome.complete,
+        "coverage": round(outcome.coverage, 5),
+        "min_separation_m": None if separation_m is None else round(separation_m, 1),
+        "duration_s": round(run.now_s),
+        "missions": [_mission(flight) for flight in sorted(run.flights.values(), key=lambda f: f.mission.id)],
+        "alerts": [
+            {"time_s": round(a.time_s, 1), "severity": a.severity.name.lower(), "subject": a.subject, "text": a.text}
+            for a in run.alerts
+        ],
+    }
+    write_atomic(folder / REPORT_FILE, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+    return outcome
+
+
+def _mission(flight: Flight) -> dict[str, Any]:
+    return {
+        "id": flight.mission.id,
+        "drone": flight.drone or None,
+        "airport": flight.mission.airport,
+        "state": str(flight.state),
+        "reason": flight.detail,
+        "working_km": round(flight.track.odometer.working_m / 1000, 3),
+        "non_working_km": round(flight.track.odometer.non_working_m / 1000, 3),
+        "start_s": None if flight.launched_s is None else round(flight.launched_s, 1),
+        "end_s": round(flight.track.last_s, 1) if flight.lifted_off else None,
+    }
+
+
+def _gap(plan: Plan, outcome: RunOutcome) -> dict[str, Any]:
+    """An area in its own right: `capsport plan` takes it."""
+    pieces = [piece for piece in polygons_of(outcome.gap) if piece.area > 1]
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"area_m2": round(piece.area)},
+            "geometry": shapely.geometry.mapping(shapely.orient_polygons(plan.survey.plane.shape_to_degrees(piece))),
+        }
+        for piece in pieces
+    ]
+    return {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}

@@ -1,0 +1,170 @@
+"""The monitor node: it sums each drone's distances from telemetry, and asks for a return while home is in reach."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from capsport_ros import msg, srv
+from capsport_ros.flight.budget import BudgetWatch, Level
+from capsport_ros.flight.path import Path
+from capsport_ros.flight.rerouting import Rerouter
+from capsport_ros.formats.plan_file import plan_from_text
+from capsport_ros.model.errors import BadInputError
+from capsport_ros.model.settings import Budgets
+from capsport_ros.nodes import messages, topics
+from capsport_ros.nodes.runtime import header, parameter, spin
+
+_PUBLISH_S, _REPEAT_S, _STALE_S = 0.08, 0.5, 3.0
+_DIAGNOSTIC_LEVELS = {
+    Level.OK: DiagnosticStatus.OK,
+    Level.WARN: DiagnosticStatus.WARN,
+    Level.RETURN: DiagnosticStatus.ERROR,
+}
+
+
+@dataclass
+class _Watched:
+    drone: str
+    watch: BudgetWatch
+    route_id: int
+    path: Path
+    heard_s: float = 0.0
+    recalled_s: float = 0.0
+    landed: bool = False
+
+
+class Monitor(Node):
+    def __init__(self) -> None:
+        super().__init__("monitor")
+        self._working_km = parameter(self, "working_km", 0.0, "A tighter working budget than the plan's; 0 for none.")
+        self._non_working_km = parameter(self, "non_working_km", 0.0, "The same for the non-working budget.")
+        if not (self._working_km >= 0 and self._non_working_km >= 0):
+            raise BadInputError("The monitor's budgets must be 0, for the plan's own, or above.")
+        self._plan_id = ""
+        self._rerouter: Rerouter | None = None
+        self._routes: dict[str, dict[int, Any]] = {}  # by mission, then by id
+        self._routes_of = ""
+        self._watched: dict[str, _Watched] = {}  # by mission
+        self._oldest_news: Any = None
+        self._published_s = 0.0
+        self._budgets, self._diagnostics = topics.BUDGETS.publisher(self), topics.DIAGNOSTICS.publisher(self)
+        self._recall = self.create_client(srv.Recall, topics.RECALL)
+        self._recalls: dict[str, Any] = {}
+        topics.RUN_PLAN.subscribe(self, self._hear_plan)
+        topics.ROUTES.subscribe(self, self._hear_routes)
+        topics.TELEMETRY.subscribe(self, self._hear_telemetry)
+        self.create_timer(_PUBLISH_S, self._publish)
+        self.create_timer(1.0, self._diagnose)
+
+    def _hear_plan(self, message: Any) -> None:
+        if message.id != self._plan_id:
+            self._plan_id, self._rerouter = message.id, Rerouter(plan_from_text(message.geojson))
+            self._watched.clear()
+
+    def _hear_routes(self, message: Any) -> None:
+        self._routes_of, self._routes = message.plan_id, {}
+        for route in message.routes:
+            self._routes.setdefault(route.mission, {})[route.id] = route
+
+    def _hear_telemetry(self, message: Any) -> None:
+        if self._routes_of != self._plan_id:
+            return
+        self._oldest_news, wall_s = self._oldest_news or message.header, time.monotonic()
+        for state in message.states:
+            watched = self._watched.get(state.mission) or self._begin(state)
+            if watched is None:
+                continue
+            route = self._routes.get(state.mission, {}).get(state.route_id)
+            if route is not None and route.id > watched.route_id:
+                watched.route_id, watched.path = route.id, self._path(route)
+            watched.watch.add(messages.telemetry(state), watched.path, watched.route_id)
+            watched.heard_s, watched.landed = wall_s, not state.armed
+            if watched.watch.forecast.level is Level.RETURN and state.airborne:
+                self._ask_for_return(state.mission, watched, wall_s)
+
+    def _begin(self, state: Any) -> _Watched | None:
+        routes = self._routes.get(state.mission)
+        if self._rerouter is None or not routes or not state.armed:
+            return None
+        plan, route = self._rerouter.plan, routes[min(routes)]
+        budgets = Budgets(
+            min(plan.settings.budgets.working_m, 1000 * self._working_km or float("inf")),
+            min(plan.settings.budgets.non_working_m, 1000 * self._non_working_km or float("inf")),
+        )
+        watch = BudgetWatch(self._rerouter, plan.airport(route.airport), budgets)
+        if state.airborne:  # flown before this node was listening
+            watch.track.odometer.working_m, watch.track.odometer.non_working_m = state.working_m, state.non_working_m
+        self._watched[state.mission] = _Watched(state.drone, watch, route.id, self._path(route))
+        return self._watched[state.mission]
+
+    def _path(self, route: Any) -> Path:
+        assert self._rerouter is not None
+        settings = self._rerouter.plan.settings
+        return Path(messages.route(route, settings), settings.drone)
+
+    def _ask_for_return(self, mission: str, watched: _Watched, wall_s: float) -> None:
+        """Repeated while the reason holds, since the dispatcher may be restarting."""
+        if wall_s - watched.recalled_s > _REPEAT_S:
+            reason = watched.watch.forecast.reason
+            if not watched.recalled_s:
+                self.get_logger().warning(f"Asking {watched.drone} to return: {reason}.")
+            if (unanswered := self._recalls.get(watched.drone)) is not None:
+                self._recall.remove_pending_request(unanswered)
+            request = srv.Recall.Request(drone=watched.drone, mission=mission, reason=reason)
+            watched.recalled_s, self._recalls[watched.drone] = wall_s, self._recall.call_async(request)
+
+    def _publish(self) -> None:
+        wall_s = time.monotonic()
+        if self._rerouter is None or (self._oldest_news is None and wall_s - self._published_s < _REPEAT_S):
+            return
+        budgets = [_budget(mission, watched) for mission, watched in self._watched.items()]
+        stamp, self._oldest_news, self._published_s = self._oldest_news or header(self), None, wall_s
+        self._budgets.publish(msg.Budgets(header=stamp, plan_id=self._plan_id, budgets=budgets))
+        for mission in [mission for mission in self._watched if mission not in self._routes]:
+            if self._watched[mission].landed or wall_s - self._watched[mission].heard_s > _STALE_S:
+                del self._watched[mission]
+
+    def _diagnose(self) -> None:
+        waiting = self._rerouter is None
+        text = "waiting for a plan" if waiting else f"watching {len(self._watched)} drones"
+        statuses = [DiagnosticStatus(name="capsport: monitor", hardware_id="monitor", message=text)]
+        for mission, watched in self._watched.items():
+            budget, stale = _budget(mission, watched), time.monotonic() - watched.heard_s > _STALE_S
+            names = ("mission", "working_m", "non_working_m", "home_m", "charge", "landing_charge")
+            statuses.append(
+                DiagnosticStatus(
+                    name=f"capsport: {watched.drone}",
+                    hardware_id=watched.drone,
+                    level=DiagnosticStatus.STALE if stale else _DIAGNOSTIC_LEVELS[watched.watch.forecast.level],
+                    message="no telemetry" if stale else budget.reason or "within its budgets",
+                    values=[KeyValue(key=name, value=str(getattr(budget, name))) for name in names],
+                )
+            )
+        self._diagnostics.publish(DiagnosticArray(header=header(self), status=statuses))
+
+
+def _budget(mission: str, watched: _Watched) -> Any:
+    watch = watched.watch
+    return msg.Budget(
+        drone=watched.drone,
+        mission=mission,
+        working_m=watch.track.odometer.working_m,
+        working_budget_m=float(watch.budgets.working_m),
+        non_working_m=watch.track.odometer.non_working_m,
+        non_working_budget_m=float(watch.budgets.non_working_m),
+        home_m=watch.forecast.home_m,
+        charge=float("nan") if watch.track.last is None else watch.track.last.charge,
+        landing_charge=watch.forecast.landing_charge,
+        return_charge=watch.forecast.return_charge,
+        level=int(watch.forecast.level),
+        reason=watch.forecast.reason,
+    )
+
+
+def main() -> None:
+    spin(Monitor)

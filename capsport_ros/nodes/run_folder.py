@@ -1,0 +1,42 @@
+"""A run's folder: who may write in it, and what becomes of it when another plan arrives."""
+
+from __future__ import annotations
+
+import fcntl
+import time
+from itertools import count
+from pathlib import Path
+from typing import IO
+
+from capsport_ros.model.errors import BadInputError
+
+FLEET_FILE, SIMULATOR_FOLDER, LOG_FOLDER, BAG_FOLDER = "fleet.yaml", "simulator", "logs", "bags"
+_OF_ONE_PLAN = ("journal.sqlite*", "plan.geojson", "flown.*", "report.json", "gap.geojson", "tlogs")
+
+
+def claim(folder: Path, role: str, wait_s: float = 15.0) -> IO[bytes]:
+    """Held until the file is closed or the process ends. The wait lets a process that was told to stop finish."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / f".{role}.lock").open("ab")
+    except OSError as error:
+        raise BadInputError(f"{folder} cannot hold a run: {error.strerror}. Choose another folder.") from None
+    deadline = time.monotonic() + wait_s
+    while True:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return lock
+        except BlockingIOError:
+            if time.monotonic() > deadline:
+                lock.close()
+                raise BadInputError(f"Another {role} is using {folder}. Stop it, or choose another folder.") from None
+            time.sleep(0.1)
+
+
+def set_aside(folder: Path) -> None:
+    """Move the last plan's files to earlier/N."""
+    earlier = next(path for number in count(1) if not (path := folder / "earlier" / str(number)).exists())
+    earlier.mkdir(parents=True)
+    for pattern in _OF_ONE_PLAN:
+        for path in list(folder.glob(pattern)):
+            path.rename(earlier / path.name)

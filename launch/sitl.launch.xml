@@ -1,0 +1,22 @@
+<!-- The ground station, flying a plan on PX4 SITL: one instance for each drone. -->
+<launch>
+  <arg name="plan" description="A saved plan: plan.geojson, or its folder."/>
+  <arg name="run" default="run" description="The folder for the journal and the results."/>
+  <arg name="speedup" default="1.0" description="How many times faster than the clock to run, at most."/>
+  <arg name="px4" default="" description="The PX4 build folder; empty takes CAPSPORT_PX4."/>
+  <arg name="autostart" default="true" description="False waits for the start service."/>
+  <arg name="namespace" default="/"/>
+  <set_env name="ROS_AUTOMATIC_DISCOVERY_RANGE" value="LOCALHOST"/>
+
+  <node pkg="capsport_ros" exec="simulator" name="simulator" namespace="$(var namespace)" output="screen" respawn="true" respawn_delay="0.5">
+    <param name="plan" value="$(var plan)" type="str"/>
+    <param name="run" value="$(var run)" type="str"/>
+    <param name="speedup" value="$(var speedup)" type="float"/>
+    <param name="sitl" value="true" type="bool"/>
+    <param name="px4" value="$(var px4)" type="str"/>
+  </node>
+  <include file="$(find-pkg-share capsport_ros)/launch/ground_station.launch.xml">
+    <arg name="fleet" value="$(var run)/fleet.yaml"/>
+    <arg name="simulated" value="true"/>
+  </include>
+</launch>
