@@ -128,12 +128,13 @@ def test_a_reposition_goes_on_through_hold_and_respects_the_fence():
 
 
 def test_by_default_neither_a_lost_link_nor_a_low_battery_ends_a_mission():
-    bench = on_the_first_lane(Bench())
+    bench = on_the_first_lane(Bench(), 3000)
     bench.beating, bench.state.charge = False, 0.04
     bench.run(30)
     assert bench.state.mode is Mode.MISSION
     assert {"Connection to ground station lost", "Emergency battery level"} <= set(bench.texts())
-    bench.until_disarmed()
+    bench.until(lambda: bench.state.charge == 0)
+    assert bench.until_disarmed() == pytest.approx(60, abs=0.6)
     assert bench.flight.crashed
 
 

@@ -15,6 +15,7 @@ _LAND_DETECTION_S = 4.0
 _MISSION_DISARM_S = 0.2
 _CRASH_MPS = 4.0
 _CHARGER_M = 15.0
+_LAST_GASP_S = 60.0  # a pack that reads empty still turns the motors for a while
 
 
 def review(craft: Craft) -> None:
@@ -32,7 +33,8 @@ def review(craft: Craft) -> None:
     failsafe.watch(craft)
     if state.armed:
         commander.update_mode(craft)
-        if state.airborne and (state.charge <= 0 or state.failsafe.action is Action.TERMINATE):
+        state.flat_s = state.flat_s + REVIEW_MS / 1000 if state.charge <= 0 else 0.0
+        if state.airborne and (state.flat_s >= _LAST_GASP_S or state.failsafe.action is Action.TERMINATE):
             crash(craft)
 
 

@@ -129,6 +129,7 @@ class VehicleState:
     disarm_s: float = -1.0
     airborne: bool = False  # as the land detector has it
     contact_s: float = -1.0
+    flat_s: float = 0.0  # flown with the battery reading empty
     heading_deg: float = 0.0
     mode: Mode = Mode.HOLD
     intended: Mode = Mode.HOLD  # differs from the mode while a failsafe acts
