@@ -5,7 +5,6 @@ from __future__ import annotations
 import rclpy  # noqa: F401  (first, since importing it starts this program again)
 
 # isort: split
-import os
 import select
 import signal
 import sys
@@ -50,6 +49,7 @@ class FlightOptions:
     wind: str = ""
     px4: Path | None = None
     params: Path | None = None
+    home: bool = False
 
 
 def fly_plan(directory: Path, out: Path, options: FlightOptions) -> None:
@@ -59,13 +59,11 @@ def fly_plan(directory: Path, out: Path, options: FlightOptions) -> None:
     _require_flyable(plan, plan_file, out, simulated=options.fleet is None)
     for warning in summarise(plan).warnings:
         print(f"Note: {warning}", file=sys.stderr)
-    # Real airports' own computers are set to the operator's domain. A simulation must never join it.
-    domain = os.environ.get("ROS_DOMAIN_ID", "") if options.fleet else ""
-    station = Station(launch, out, {"plan": plan_file, **arguments}, int(domain) if domain.isdigit() else None)
+    station = Station(launch, out, {"plan": plan_file, **arguments}, _domain(options))
     interrupts: list[int] = []
     handlers = {n: signal.signal(n, lambda n, _: interrupts.append(n)) for n in (signal.SIGINT, signal.SIGTERM)}
     try:
-        with station, Client(station.domain_id) as client:
+        with station, Client(station.domain_id, network.namespace) as client:
             print(f"Starting the nodes, on ROS domain {station.domain_id}.", flush=True)
             _Operator(station, client, options, interrupts).see_it_through()
     finally:
@@ -73,6 +71,16 @@ def fly_plan(directory: Path, out: Path, options: FlightOptions) -> None:
             signal.signal(number, handler)
     if not print_report(out / REPORT_FILE):
         raise UncoveredError(f"Ground is left uncovered: see {out / GAP_FILE}. The same command tries it again.")
+
+
+def _domain(options: FlightOptions) -> int | None:
+    """Airports' own computers are set to the operator's domain. A simulation must never join it."""
+    if options.fleet is None:
+        return None
+    named = os.environ.get("ROS_DOMAIN_ID", "")
+    if named.isdecimal():
+        return int(named)
+    return 0 if any(airport.remote for airport in read_fleet(options.fleet).airports) else None
 
 
 def _launch_arguments(plan: Plan, options: FlightOptions) -> tuple[str, dict[str, object]]:
@@ -95,7 +103,8 @@ def _launch_arguments(plan: Plan, options: FlightOptions) -> tuple[str, dict[str
         check_fleet(fleet, plan)
         for link in (drone.link for airport in fleet.airports for drone in airport.drones if drone.link):
             parse_link(link)
-        return "ground_station", arguments | {"fleet": options.fleet.absolute()}
+        namespace = "/" + os.environ.get("ROS_NAMESPACE", "").strip("/")
+        return "ground_station", arguments | {"fleet": options.fleet.absolute(), "namespace": namespace}
     speedup = 1.0 if options.speedup is None else options.speedup
     if not 0.1 <= speedup <= _FASTEST:
         raise BadInputError(f"--speedup is {speedup}, which cannot be used. Give a number from 0.1 to {_FASTEST}.")
@@ -130,8 +139,10 @@ class _Operator:
             self._listen()
         if client.run.finished and not (self._station.run / GAP_FILE).exists():
             return
-        approved = self._options.fleet is None or self._options.yes or self._ask()
-        while approved and not client.run.approved:
+        while self._options.home and not client.command(topics.RETURN):
+            self._listen()
+        approved = self._options.fleet is None or self._options.yes or self._options.home or self._ask()
+        while approved and not (client.run.approved or self._options.home):
             client.command(topics.START, plan_id=client.run.plan_id)
             client.listen(2, lambda: client.run.approved)
             self._listen()

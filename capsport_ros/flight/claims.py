@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,10 +39,15 @@ class Claim:
         return np.asarray(apart.min(axis=1))
 
 
-def free_length(way: Floats, claims: Iterable[Claim]) -> int:
+def free_length(way: Floats, claims: Sequence[Claim]) -> int:
     """How many points of a way are free. A drone that is too near a steerable one may still move away from it."""
     length = len(way)
+    if not (claims and length):
+        return length
+    (west, south, _), (east, north, _) = way.min(axis=0).tolist(), way.max(axis=0).tolist()
     for claim in claims:
+        if claim.box[0] > east or claim.box[1] > north or claim.box[2] < west or claim.box[3] < south:
+            continue
         apart = claim.gaps_along(way)
         blocked = np.flatnonzero(apart < (1.0 if claim.firm else min(1.0, apart[0] - 0.08)))
         if len(blocked):

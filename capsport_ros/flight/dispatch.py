@@ -190,9 +190,9 @@ class Dispatch:
         for aloft in flights:
             divert_if_needed(desk, aloft, flights)
         self._traffic.direct(flights)
-        least_m = least_distance_m(((aloft.drone, aloft.flight.ground_m) for aloft in flights), desk.now_s)
-        if least_m < (math.inf if self.run.standing.min_separation_m is None else self.run.standing.min_separation_m):
-            self.run.standing.min_separation_m = least_m
+        standing, grounds = self.run.standing, ((aloft.drone, aloft.flight.ground_m) for aloft in flights)
+        least_m = least_distance_m(grounds, desk.now_s, standing.min_separation_m or math.inf)
+        standing.min_separation_m = least_m if least_m < math.inf else None
 
         queued = defaultdict(list)
         for flight in list(self.run.flights.values()):

@@ -17,6 +17,7 @@ from capsport_ros.flight.waypoints import mission_route
 from capsport_ros.model.plan import Leg
 
 _FUTILE_ATTEMPTS = 3
+_SEAMS, _CRUMBS = 0.004, 0.001  # shares of a mission's ground that are not worth another flight
 _BUSY_AIRPORT_M = 2000.0  # how much further an airport with an idle drone may be, and still be chosen
 
 
@@ -64,7 +65,8 @@ class Endings:
         for other in flights.values():
             if other.state.ended and other.mission.id not in self._scanned:
                 self._scanned[other.mission.id] = flown_legs(other.points)
-        work = undone(desk.plan, flight.mission, (leg for legs in self._scanned.values() for leg in legs))
+        scanned = (leg for legs in self._scanned.values() for leg in legs)
+        work = undone(desk.plan, flight.mission, scanned, _SEAMS if flight.state is State.COMPLETED else _CRUMBS)
         left_m = sum(Leg(tuple(stretch), True).length_m for stretch in work)
         futile = flight.futile + 1 if left_m > flight.mission.working_m - 50 and flight.lifted_off else 0
         flight.abandoned = bool(work)

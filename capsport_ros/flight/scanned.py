@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 
@@ -10,12 +11,12 @@ import shapely
 
 from capsport_ros.flight.odometer import Point
 from capsport_ros.model.plan import Leg, Mission, Plan
-from capsport_ros.model.plane import XY
+from capsport_ros.model.plane import XY, Floats
 from capsport_ros.model.strips import uncovered
 
 FLOWN_TOLERANCE_M = 10.0  # a strip's allowance for position error, as outside checkers give it
 _NOISE_M = 3.0
-_NEGLIGIBLE = 0.001  # of a mission's ground
+_STUB_M, _ROUNDING_M = 25.0, 6.0
 
 
 def flown_legs(points: Sequence[Point], ground_amsl_m: float | None = None) -> tuple[Leg, ...]:
@@ -26,13 +27,51 @@ def flown_legs(points: Sequence[Point], ground_amsl_m: float | None = None) -> t
         xyz = shapely.get_coordinates(shapely.LineString(run).simplify(_NOISE_M, preserve_topology=False), True)
         if len(xyz) < 2:
             xyz = run[[0, -1]]
+        xyz = _sharpened(xyz)
         heights = None if ground_amsl_m is None else tuple((xyz[:, 2] + ground_amsl_m).tolist())
         legs.append(Leg(tuple((x, y) for x, y, _ in xyz.tolist()), working, heights))
     return tuple(legs)
 
 
-def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg]) -> list[list[XY]]:
-    """The stretches of a mission's working legs that lie over ground which no drone has scanned."""
+def _sharpened(xyz: Floats) -> Floats:
+    """A drone rounds each corner by a few metres. Left in, those stubs would swing a whole strip's width about."""
+    points = list(xyz)
+    k = 0
+    while k < len(points) - 1 and len(points) > 2:
+        a, b = points[k : k + 2]
+        if math.dist(a[:2], b[:2]) < _STUB_M:
+            if k in (0, len(points) - 2):
+                inner = k or 1
+                if _aside_m(points[inner], points[inner - 1], points[inner + 1]) < _ROUNDING_M:
+                    del points[inner]
+                    continue
+            elif (corner := _crossing(points[k - 1], a, b, points[k + 2])) is not None:
+                points[k : k + 2] = [corner]
+                k -= 1
+                continue
+        k += 1
+    return np.array(points)
+
+
+def _aside_m(point: Floats, a: Floats, b: Floats) -> float:
+    return float(shapely.LineString([a[:2], b[:2]]).distance(shapely.Point(point[:2])))
+
+
+def _crossing(before: Floats, a: Floats, b: Floats, after: Floats) -> Floats | None:
+    """Where the lines on either side of a stub meet, if that is close to it."""
+    (ux, uy), (vx, vy), (wx, wy) = (a - before)[:2], (after - b)[:2], (b - a)[:2]
+    if abs(turn := ux * vy - uy * vx) < 1e-9:
+        return None
+    share = (wx * vy - wy * vx) / turn
+    corner = np.array([a[0] + ux * share, a[1] + uy * share, (a[2] + b[2]) / 2])
+    return corner if _aside_m(corner, a, b) < _ROUNDING_M else None
+
+
+def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg], negligible: float) -> list[list[XY]]:
+    """The stretches of a mission's working legs over ground that no drone has scanned.
+
+    Empty if that ground is a `negligible` share of what the plan's missions scan on average.
+    """
     spacing_m = plan.settings.spacing_m
     lines = [shapely.LineString(leg.points) for leg in mission.legs if leg.working]
     strips = shapely.buffer(lines, spacing_m / 2, cap_style="flat", join_style="mitre", mitre_limit=1.42)
@@ -42,7 +81,7 @@ def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg]) -> list[list[XY
     near = shapely.box(*ground.bounds).buffer(spacing_m)
     flown = [line for leg in scanned if leg.working and near.intersects(line := shapely.LineString(leg.points))]
     gap = uncovered(ground, flown, spacing_m, 0.8 * FLOWN_TOLERANCE_M)
-    if gap.area <= _NEGLIGIBLE * ground.area:
+    if gap.area <= negligible * plan.survey.target.area / len(plan.missions):
         return []
     stretches = []
     for line in lines:

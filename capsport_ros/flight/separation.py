@@ -15,7 +15,7 @@ _BLOCK = 16
 
 def gaps(a: Floats, b: Floats, pad_m: float = 0.0) -> Floats:
     """For each row of `a` against each row of `b`: under 1 where they are too close."""
-    across = np.hypot(a[:, 0, None] - b[:, 0], a[:, 1, None] - b[:, 1]) / (ACROSS_M + pad_m)
+    across = np.sqrt((a[:, 0, None] - b[:, 0]) ** 2 + (a[:, 1, None] - b[:, 1]) ** 2) / (ACROSS_M + pad_m)
     return np.maximum(across, np.abs(a[:, 2, None] - b[:, 2]) / ABOVE_M)
 
 

@@ -30,7 +30,7 @@ def stacked_plan(missions=3, length=1000.0, **options):
     """One airport south of a stack of blocks, so that the far missions cross the near ones."""
     home = Airport("home", (300.0, -150.0))
     sweeps = [sweep(f"m{n + 1:02}", home, 0.0, 400.0 * n, length, 2) for n in range(missions)]
-    return plan_of([home], sweeps, **{"altitude_m": 60, **options})
+    return plan_of([home], sweeps, **{"altitude_m": 60, "front_overlap": 0.5, **options})
 
 
 def tangled_plan(seed):
@@ -43,4 +43,4 @@ def tangled_plan(seed):
             airports.append(Airport(f"a{len(airports)}", xy))
     blocks = rng.sample([(600.0 * i, 400.0 * j) for i in range(2) for j in range(3)], rng.randint(4, 6))
     sweeps = [sweep(f"m{n + 1:02}", airports[n % len(airports)], x, y, 600.0, 2) for n, (x, y) in enumerate(blocks)]
-    return plan_of(airports, sweeps, altitude_m=rng.choice([60, 100, 160]))
+    return plan_of(airports, sweeps, altitude_m=rng.choice([60, 100, 160]), front_overlap=0.5)

@@ -28,8 +28,10 @@ def fly(
     wind: Annotated[str, typer.Option(metavar="SPEED@FROM", help="With --sim: 6@270 is 6 m/s from the west.")] = "",
     px4: Annotated[Path | None, typer.Option(metavar="DIR", help="PX4's build folder. Default: CAPSPORT_PX4.")] = None,
     params: Annotated[Path | None, typer.Option(metavar="FILE", help="ROS parameters for the nodes.")] = None,
+    home: Annotated[bool, typer.Option("--return", help="Launch nothing: bring the run's drones home.")] = False,
 ) -> None:
     """Fly a plan, and exit when every drone is down. Exits with 4 if ground is left uncovered."""
     from capsport_ros.cli.flight import FlightOptions, fly_plan
 
-    fly_plan(directory, out, FlightOptions(sim, sitl, fleet, yes, speedup, tuple(fault or ()), wind, px4, params))
+    options = FlightOptions(sim, sitl, fleet, yes, speedup, tuple(fault or ()), wind, px4, params, home)
+    fly_plan(directory, out, options)
