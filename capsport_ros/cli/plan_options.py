@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import functools
-import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
@@ -20,19 +20,36 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 _PICK = "a layer, a feature's name or number, or KEY=VALUE. Repeatable."
+METAVARS = {  # the rest are metres
+    **dict.fromkeys(("side_overlap", "front_overlap", "reserve"), "SHARE"),
+    **dict.fromkeys(("airports", "capacity", "waves", "seed"), "N"),
+    **dict.fromkeys(("working_km", "non_working_km"), "KM"),
+    **dict.fromkeys(("drone", "method"), "NAME"),
+    "gsd": "CM",
+    "fov": "DEGREES",
+    "time_limit": "S",
+}
 
 
 @dataclass(frozen=True)
 class SurveyFiles:
     area: Annotated[Path, typer.Argument(metavar="AREA", help="The file with the ground to cover.")]
-    sites: Annotated[Path | None, typer.Option(help="Candidate places for airports. Default: generated.")] = None
-    no_fly: Annotated[Path | None, typer.Option(help="Polygons that no leg may enter.")] = None
-    dem: Annotated[Path | None, typer.Option(help="An elevation raster to follow. Default: flat ground.")] = None
+    sites: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Candidate places for airports. Default: generated.")
+    ] = None
+    no_fly: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons that no leg may enter.")] = None
+    dem: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An elevation raster to follow. Default: flat ground.")
+    ] = None
     dem_unit: Annotated[str | None, typer.Option(help="The unit of heights in --dem: m or ft.")] = None
     crs: Annotated[str | None, typer.Option(help="For files that name no CRS, such as EPSG:32633.")] = None
-    select: Annotated[list[str] | None, typer.Option(help=f"Take part of AREA: {_PICK}")] = None
-    select_sites: Annotated[list[str] | None, typer.Option(help=f"Take part of --sites: {_PICK}")] = None
-    select_no_fly: Annotated[list[str] | None, typer.Option(help=f"Take part of --no-fly: {_PICK}")] = None
+    select: Annotated[list[str] | None, typer.Option(metavar="WHICH", help=f"Take part of AREA: {_PICK}")] = None
+    select_sites: Annotated[list[str] | None, typer.Option(metavar="WHICH", help=f"Take part of --sites: {_PICK}")] = (
+        None
+    )
+    select_no_fly: Annotated[
+        list[str] | None, typer.Option(metavar="WHICH", help=f"Take part of --no-fly: {_PICK}")
+    ] = None
     encoding: Annotated[str | None, typer.Option(help="For text that is not Unicode, such as cp1252.")] = None
 
     def read(self, settings: PlanSettings, progress: Progress) -> Survey:
@@ -54,31 +71,25 @@ class SurveyFiles:
         )
 
 
-def takes_plan_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+def takes_plan_options(command: Command) -> Command:
     """Show Typer a parameter for each field of SurveyFiles and PlanOptions; pass them on as `files` and `options`."""
+    file_types = get_type_hints(SurveyFiles, include_extras=True)
+    option_types = {
+        name: Annotated[kind, typer.Option(help=HELP[name], metavar=METAVARS.get(name, "M"))]
+        for name, kind in get_type_hints(PlanOptions).items()
+    }
+    area, *shared = (
+        Parameter(name, Parameter.KEYWORD_ONLY, annotation=kind, default=Parameter.empty if name == "area" else None)
+        for name, kind in (file_types | option_types).items()
+    )
+    own = list(signature(command, eval_str=True).parameters.values())[2:]
+    parameters = [area, *(parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own), *shared]
 
-    def decorate(command: Command) -> Command:
-        own = list(inspect.signature(command, eval_str=True).parameters.values())[2:]
-        file_types = get_type_hints(SurveyFiles, include_extras=True)
-        option_types = {
-            name: Annotated[kind, typer.Option(help=HELP[name])]
-            for name, kind in get_type_hints(PlanOptions).items()
-            if name not in without
-        }
-        shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=None)
-            for name, kind in (file_types | option_types).items()
-        ]
-        area = shared[0].replace(default=inspect.Parameter.empty)
-        parameters = [area, *(p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in own), *shared[1:]]
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        files = SurveyFiles(**{name: given.pop(name) for name in file_types})
+        command(files, PlanOptions(**{name: given.pop(name) for name in option_types}), **given)
 
-        @functools.wraps(command)
-        def run(**given: Any) -> None:
-            files = SurveyFiles(**{field.name: given.pop(field.name) for field in fields(SurveyFiles)})
-            command(files, PlanOptions(**{name: given.pop(name) for name in option_types}), **given)
-
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        return run
-
-    return decorate
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 from capsport_ros.cli.progress import plain_console
+from capsport_ros.comparison import Comparison, Trial
 from capsport_ros.model.plan import Plan
 from capsport_ros.summary import MissionSummary, Summary, counted, duration, summarise
 
@@ -66,3 +67,19 @@ def _totals(plan: Plan, summary: Summary) -> list[str]:
         f"Time:      {duration(summary.finish_s)} to finish the survey; "
         f"{duration(sum(m.flight_s for m in missions))} of flight in all",
     ]
+
+
+def print_comparison(comparison: Comparison) -> None:
+    def measures(trial: Trial) -> tuple[str, ...]:
+        figures = trial.figures
+        distances = f"{figures.total_km:.1f}", f"{figures.non_working_km:.1f}", f"{figures.cost_over_bound:.3f}"
+        return str(figures.airports), str(figures.missions), *distances, duration(trial.finish_s)
+
+    headings = "Airports", "Missions", "Total\nkm", "Non-working\nkm", "Cost over\nbound", "Time to\nfinish"
+    rows = [(trial.settings.method.value, *measures(trial), f"{trial.planning_s:.1f}") for trial in comparison.methods]
+    print_table(("Method", *headings, "Planning\ns"), rows)
+    for method, refusal in comparison.refusals.items():
+        print(f"{method} found no plan. {refusal}")
+    if comparison.trade_off:
+        print(f"\nFewer airports, with more waves (--method {comparison.trade_off[0].settings.method}):")
+        print_table(("--waves", *headings), [(str(t.settings.waves), *measures(t)) for t in comparison.trade_off])

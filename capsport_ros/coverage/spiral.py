@@ -12,6 +12,7 @@ from capsport_ros.model.plane import Floats
 
 ROUND_ENOUGH = 0.86  # the paper's threshold between the spiral and back and forth
 CORNERS_PER_TURN = 24  # 15° each, which a multicopter takes without stopping
+FIRST_RADIUS = 0.4  # in spacings: small enough that one strip covers the eye of the spiral
 
 
 def roundness(shape: BaseGeometry) -> float:
@@ -23,10 +24,9 @@ def spiral_lines(shape: BaseGeometry, spacing_m: float, free: BaseGeometry | Non
     """An Archimedean spiral out from the centroid, less the arcs that see no ground or leave `free`."""
     centre = shapely.get_coordinates(shape.centroid)[0]
     radius_m = np.hypot(*(shapely.get_coordinates(shape) - centre).T).max() / math.cos(math.pi / CORNERS_PER_TURN)
-    turns = np.arange(math.ceil((radius_m / spacing_m + 0.5) * CORNERS_PER_TURN) + 1) / CORNERS_PER_TURN
-    # Starting half a spacing out keeps every corner wider than the strip; a first pass crosses the eye that it leaves.
-    around = spacing_m * (turns + 0.5) * np.exp(2j * math.pi * turns)
-    places = np.r_[spacing_m * (-0.5 - 0.25j), spacing_m * (0.5 - 0.25j), around]
+    turns = np.arange(math.ceil((radius_m / spacing_m + 1 - FIRST_RADIUS) * CORNERS_PER_TURN) + 1) / CORNERS_PER_TURN
+    around = spacing_m * (turns + FIRST_RADIUS) * np.exp(2j * math.pi * turns)
+    places = np.r_[spacing_m * (np.array([-0.5, FIRST_RADIUS]) - 0.23j), around]  # a first pass crosses the eye
     points = centre + np.column_stack([places.real, places.imag])
 
     segments = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))

@@ -27,6 +27,11 @@ def reach_m(settings: PlanSettings) -> float:
     return settings.usable.non_working_m / 2 - settings.altitude_m
 
 
+def furthest_m(settings: PlanSettings) -> float:
+    """No ground beyond this is seen from an airport: even with the camera on, a drone turns back halfway."""
+    return settings.usable.working_m / 2 + reach_m(settings) + settings.spacing_m
+
+
 def drones_at(site: Site, settings: PlanSettings) -> int:
     return min(site.capacity or settings.capacity, settings.capacity)
 
@@ -37,18 +42,34 @@ def candidate_sites(
     """Sites that a drone may take off from. `free` is where legs may go."""
     if not survey.sites:
         return generate_sites(survey, settings, free)
-    xy = np.array([site.xy for site in survey.sites])
+    gaps_m = shapely.distance(survey.target, shapely.points([site.xy for site in survey.sites]))
+    if gaps_m.min() > furthest_m(settings):
+        raise NoPlanError(
+            f"Every site is out of reach: the nearest, {survey.sites[gaps_m.argmin()].id}, is "
+            f"{gaps_m.min() / 1000:,.1f} km from the area. Add sites nearer, or leave out --sites."
+        )
+    near = [site for site, gap_m in zip(survey.sites, gaps_m, strict=True) if gap_m <= furthest_m(settings)]
+    xy = np.array([site.xy for site in near])
     usable = shapely.intersects_xy(free, *xy.T)
-    causes = "in a no-fly zone or its margin, or beyond --stay-within"
+    causes = [] if survey.no_fly.is_empty else ["in a no-fly zone or its margin"]
+    causes += [] if settings.stay_within_m is None else ["beyond --stay-within"]
     if survey.terrain is not None:
         usable &= np.isfinite(survey.terrain.height_at(xy))
-        causes = f"off the elevation raster, {causes}"
+        causes.append("off the elevation raster")
+    cause = ", or ".join(causes) or "out of reach"
     if not usable.any():
-        raise NoPlanError(f"Every site is {causes}. Give other sites, or leave out --sites to have them generated.")
-    if left_out := [site.id for site, kept in zip(survey.sites, usable, strict=True) if not kept]:
+        raise NoPlanError(f"Every site is {cause}. Give other sites, or leave out --sites to have them generated.")
+    if left_out := [site.id for site, kept in zip(near, usable, strict=True) if not kept]:
         more = f" and {len(left_out) - 5} more" if len(left_out) > 5 else ""
-        progress.notice(f"Sites left out, as they are {causes}: {', '.join(left_out[:5])}{more}.")
-    return _distinct([site for site, kept in zip(survey.sites, usable, strict=True) if kept], progress)
+        progress.notice(f"Sites left out, as they are {cause}: {', '.join(left_out[:5])}{more}.")
+    return _distinct([site for site, kept in zip(near, usable, strict=True) if kept], progress)
+
+
+def sites_to_record(given: tuple[Site, ...], candidates: tuple[Site, ...]) -> tuple[Site, ...]:
+    """A plan records the user's sites whether or not they could be used, but each place once."""
+    taken, kept = shapely.MultiPoint([site.xy for site in candidates]), {site.id for site in candidates}
+    shapely.prepare(taken)
+    return tuple(s for s in given if s.id in kept or not taken.dwithin(shapely.Point(s.xy), SAME_SPOT_M)) or candidates
 
 
 def _distinct(sites: list[Site], progress: Progress) -> tuple[Site, ...]:
@@ -66,8 +87,8 @@ def generate_sites(survey: Survey, settings: PlanSettings, free: BaseGeometry) -
     """Spread sites evenly over the area, then add one wherever ground is still far from them all."""
     rng = np.random.default_rng(settings.seed)
     missions = survey.target.area / settings.spacing_m / settings.usable.working_m
-    airports = max(math.ceil(1.2 * missions / settings.capacity), settings.airports or 1)
-    count = max(FEWEST_SITES, min(SITES_PER_AIRPORT * airports, MOST_SPREAD_SITES), airports)
+    airports = math.ceil(1.2 * missions / settings.capacity)
+    count = max(FEWEST_SITES, min(SITES_PER_AIRPORT * airports, MOST_SPREAD_SITES), 2 * (settings.airports or 0))
     near_m = max(0.45 * reach_m(settings), 2 * LEAST_GAP_M)
     found: list[Floats] = []
     # A zone, or --stay-within, can wall one piece of ground off from the rest: each piece needs its own sites.

@@ -54,12 +54,15 @@ def _exchange_site(problem: Problem, assignment: Assignment, rng: random.Random)
 
 
 def _nearest_with_room(problem: Problem, airports: list[int]) -> Assignment:
+    """The paper names no order. Missions that would lose most by their second choice go first."""
     costs = problem.costs[airports]
-    room, assignment = [problem.room[site] for site in airports], []
-    for preferences in np.argsort(costs, axis=0, kind="stable").T.tolist():
-        chosen = next(index for index in preferences if room[index])
+    room, assignment = [problem.room[site] for site in airports], [0] * problem.missions
+    preferences = np.argsort(costs, axis=0, kind="stable")
+    regrets = np.ptp(np.take_along_axis(costs, preferences[:2], axis=0), axis=0)
+    for mission in np.argsort(-regrets, kind="stable").tolist():
+        chosen = next(index for index in preferences[:, mission] if room[index])
         room[chosen] -= 1
-        assignment.append(airports[chosen])
+        assignment[mission] = airports[chosen]
     return assignment
 
 

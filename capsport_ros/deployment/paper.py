@@ -74,10 +74,7 @@ def _exactly(problem: Problem, known: Assignment, airports: int | None, seed: in
     effort = Effort(max(1, NODE_BUDGET // problem.missions**2), clock.left_s)
     solved = solve_exactly(problem, airports, start=start, effort=effort)
     if solved.assignment is None:
-        assert airports is not None  # else the draft's own assignment would have come back
-        if len(set(known)) > airports:
-            known = solve_exactly(replace(problem, built=frozenset()), start=known, effort=effort).assignment or known
-        raise _wrong_number(airports, len(set(known)), Method.EXACT)
+        raise NoPlanError(f"The exact solver found no deployment of {airports} airports.")
     if solved.proven:
         return solved.assignment
     clock.notice("The exact solver stopped before it had proved its deployment the best.")
@@ -102,20 +99,7 @@ def _by_heuristic(problem: Problem, method: Method, airports: int | None, seed: 
     if not problem.within_limit(first) or len(set(assignment)) > (airports or math.inf):
         assignment = close_airports(counted, assignment, rng, tries=0, goal=airports or 0)
     if airports is not None:
-        fewest, spread = len(set(assignment)), add_airports(problem, assignment, airports)
-        if fewest > airports or spread is None:
-            raise _wrong_number(airports, fewest, method)
-        assignment = spread
+        assignment = add_airports(problem, assignment, airports)
+        if assignment is None or len(set(assignment)) > airports:
+            raise NoPlanError(f"{method} found no deployment of {airports} airports.")
     return local_search(problem, assignment, rng, clock.running) if searching and assignment != first else assignment
-
-
-def _wrong_number(asked: int, fewest: int, method: Method) -> NoPlanError:
-    if fewest <= asked:
-        return NoPlanError(
-            f"--airports is {asked}, but not that many sites can each be given a mission. "
-            "Lower --airports, or add sites near the area."
-        )
-    return NoPlanError(
-        f"With --method {method} this survey needs at least {fewest} airports, and --airports is {asked}. "
-        "Raise --airports, --capacity or --waves, or try --method joint."
-    )

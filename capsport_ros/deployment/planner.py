@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from capsport_ros.coverage.routing import Router
 from capsport_ros.coverage.terrain import drape_plan
-from capsport_ros.deployment.candidates import candidate_sites, drones_at
+from capsport_ros.deployment.candidates import candidate_sites, drones_at, sites_to_record
 from capsport_ros.deployment.clock import Clock
 from capsport_ros.deployment.drafts import Draft, Drafter
 from capsport_ros.deployment.paper import HEURISTICS, least_cost_m, plan_paper
@@ -32,11 +32,44 @@ def make_plan(survey: Survey, settings: PlanSettings, progress: Progress = SILEN
     clock = Clock(settings.time_limit_s, progress)
     screen_input(survey, settings)
     warn(settings, clock)
+    router = _sited(survey, settings, clock)
+    try:
+        plan = _by_method(router, clock)
+    except NoPlanError:
+        if settings.airports is None:
+            raise
+        plan = _with_fewest_airports(survey, settings, clock.without_notices())
+    return replace(plan, survey=replace(survey, sites=sites_to_record(survey.sites, plan.survey.sites)))
+
+
+def _sited(survey: Survey, settings: PlanSettings, clock: Clock) -> Router:
     clock.stage("Choosing sites", 0)
     sites = candidate_sites(survey, settings, Router(survey, settings).free, clock)
     router = Router(replace(survey, sites=sites), settings)
-    screen_sites(router)
-    return _joint_or_better(router, clock) if settings.method is Method.JOINT else _valid_plan(router, clock)
+    screen_sites(router, clock)
+    return router
+
+
+def _by_method(router: Router, clock: Clock) -> Plan:
+    return _joint_or_better(router, clock) if router.settings.method is Method.JOINT else _valid_plan(router, clock)
+
+
+def _with_fewest_airports(survey: Survey, settings: PlanSettings, clock: Clock) -> Plan:
+    """After --airports has failed: plan without it, so that a refusal names a number that is sure to work."""
+    unbuilt = replace(survey, sites=tuple(replace(site, built=False) for site in survey.sites))
+    plan = _by_method(_sited(unbuilt, replace(settings, airports=None), clock), clock)
+    fewest, asked = len(plan.airports), settings.airports or 0
+    if fewest > asked:
+        raise NoPlanError(
+            f"With --method {settings.method} this survey needs at least {fewest} airports, and --airports is {asked}. "
+            "Raise --airports, --capacity or --waves."
+        )
+    if fewest < asked:
+        raise NoPlanError(
+            f"No plan was found that gives each of {asked} airports a mission, and {fewest} would do. "
+            "Lower --airports, or give more sites near the area."
+        )
+    return replace(plan, settings=settings)
 
 
 def rank(plan: Plan) -> tuple[int, float]:

@@ -9,7 +9,7 @@ import shapely
 
 from capsport_ros.coverage.routing import Router
 from capsport_ros.coverage.routing_gaps import require_reachable
-from capsport_ros.deployment.candidates import reach_m
+from capsport_ros.deployment.candidates import furthest_m, reach_m
 from capsport_ros.model.errors import BadInputError, NoPlanError
 from capsport_ros.model.places import patches
 from capsport_ros.model.progress import Progress
@@ -23,6 +23,7 @@ LONGEST_SWEEP_KM = 25_000
 MOST_LANE_STEPS = 1_000_000  # the area, in squares one spacing wide
 MOST_MISSIONS = 2500
 MOST_SITES = 5000
+QUICK_TO_COUNT = 10  # airports; up to here, a refusal is worth a search for the number that works
 OPEN_CATEGORY_CEILING_M = 120
 
 
@@ -32,7 +33,7 @@ def screen_input(survey: Survey, settings: PlanSettings) -> None:
     if not area_m2 > 0:
         raise NoPlanError("The no-fly zones leave no ground to cover. Check that the two files are not the same.")
     west, south, east, north = survey.area.bounds
-    sweep_m = max(area_m2 / spacing_m, survey.target.convex_hull.length / 2 if area_m2 < spacing_m**2 else 0)
+    sweep_m = area_m2 / spacing_m
     near_m = max(reach_m(settings), 1)
     parts, wider = "Plan it in parts.", "Raise --spacing, or plan it in parts."
     for what, size, limit, unit, way_out in (
@@ -45,6 +46,12 @@ def screen_input(survey: Survey, settings: PlanSettings) -> None:
     ):
         if size > limit:
             raise BadInputError(f"The area {what} {math.ceil(size):,} {unit}, and the limit is {limit:,}. {way_out}")
+    fewest = math.ceil(0.99 * sweep_m / settings.usable.working_m / settings.capacity / settings.waves)
+    if fewest > max(settings.airports or math.inf, QUICK_TO_COUNT):
+        raise NoPlanError(
+            f"By its area alone this survey needs at least {fewest} airports, and --airports is {settings.airports}. "
+            "Leave out --airports to find the fewest that work, or raise --capacity or --waves."
+        )
     if reach_m(settings) <= 0:
         raise NoPlanError(
             f"Climbing to {settings.altitude_m:g} m and landing again takes the whole non-working budget of "
@@ -57,13 +64,12 @@ def screen_input(survey: Survey, settings: PlanSettings) -> None:
         )
 
 
-def screen_sites(router: Router) -> None:
+def screen_sites(router: Router, progress: Progress) -> None:
     """Refuse, naming the ground, where no method could cover the area from the survey's sites."""
     survey, settings = router.survey, router.settings
     xy = np.array([site.xy for site in survey.sites])
-    require_reachable(router, xy)
-    # Even with the camera on both ways, a drone turns back at half of all that it may fly.
-    radius_m = settings.usable.working_m / 2 + reach_m(settings) + settings.spacing_m
+    require_reachable(router, xy, progress)
+    radius_m = furthest_m(settings)
     discs = shapely.buffer(shapely.points(xy), radius_m * 1.005)
     if not shapely.covers(discs, survey.target.envelope).any():
         lost = survey.target.difference(shapely.union_all(discs))

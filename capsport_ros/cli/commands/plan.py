@@ -13,7 +13,7 @@ from capsport_ros.options import PlanOptions, settings_from
 EXAMPLE = "capsport plan area.geojson --altitude 120 --side-overlap 0.6 --out my-plan"
 
 
-@takes_plan_options()
+@takes_plan_options
 def plan(
     files: SurveyFiles,
     options: PlanOptions,
