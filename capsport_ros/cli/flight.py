@@ -5,6 +5,7 @@ from __future__ import annotations
 import rclpy  # noqa: F401  (first, since importing it starts this program again)
 
 # isort: split
+import os
 import select
 import signal
 import sys
@@ -63,7 +64,7 @@ def fly_plan(directory: Path, out: Path, options: FlightOptions) -> None:
     interrupts: list[int] = []
     handlers = {n: signal.signal(n, lambda n, _: interrupts.append(n)) for n in (signal.SIGINT, signal.SIGTERM)}
     try:
-        with station, Client(station.domain_id, network.namespace) as client:
+        with station, Client(station.domain_id, str(arguments.get("namespace", ""))) as client:
             print(f"Starting the nodes, on ROS domain {station.domain_id}.", flush=True)
             _Operator(station, client, options, interrupts).see_it_through()
     finally:
