@@ -107,11 +107,13 @@ def test_nothing_heard_before_a_break_is_reported_after_it(pair, later_s):
     assert (after.mode, after.armed, after.airborne) == (Mode.HOLD, False, False)
 
 
-def test_a_lost_position_keeps_the_last_good_one_and_the_time_running(pair):
+@pytest.mark.parametrize("loser", ["receiver", "estimator"])
+def test_a_lost_position_keeps_the_last_good_one_and_the_time_running(pair, loser):
     puppet, station = pair
     puppet.status()
     puppet.position(100, x=10)
-    puppet.mav.gps_raw_int_send(0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
+    puppet.mav.gps_raw_int_send(0, 0 if loser == "receiver" else 3, 0, 0, 0, 0, 0, 0, 0, 0)
+    puppet.mav.estimator_status_send(0, 0 if loser == "estimator" else 0xFF, 0, 0, 0, 0, 0, 0, 0, 0)
     puppet.position(100.2, x=99)  # dead reckoning
     for _ in range(7):
         puppet.heartbeat()

@@ -3,6 +3,8 @@
 import contextlib
 import math
 import os
+import struct
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from support.values import DRONE, PLANE
 from capsport_ros.flight.commands import Adopt, Divert, Hold, Land, Launch, Move, Prepare, Return
 from capsport_ros.flight.events import Mode, Outcome
 from capsport_ros.flight.route import Fence
+from capsport_ros.sim.px4.world import Fault
 from capsport_ros.vehicles.mavlink.inspection import inspect_drones
 from capsport_ros.vehicles.mavlink.wire import encode, mav
 from capsport_ros.vehicles.sitl import Stand, sitl_fleet
@@ -28,15 +31,17 @@ class BackEnd(NamedTuple):
     folder: object
 
     @contextlib.contextmanager
-    def links(self, count=1, speedup=None, **parameters):
+    def links(self, count=1, speedup=None, drone=DRONE, faults=(), **parameters):
         if self.name == "simulator":
             parameters = {"TRIG_MODE": 4, **parameters}
-            with simulator(self.folder, count, speedup or 25, parameters=parameters) as running:
+            with simulator(
+                self.folder, count, speedup or 25, drone=drone, faults=faults, parameters=parameters
+            ) as running:
                 yield running.links
             return
         places = PLANE.to_degrees([(50 * number, 0) for number in range(count)])
         stands = [Stand("a", f"d{n}", latitude, longitude, 20) for n, (longitude, latitude) in enumerate(places)]
-        with sitl_fleet(stands, DRONE, self.folder, speedup=min(speedup or 6, 6), parameters=parameters) as fleet:
+        with sitl_fleet(stands, drone, self.folder, speedup=min(speedup or 6, 6), parameters=parameters) as fleet:
             yield [drone.link for drone in fleet.airports[0].drones]
 
 
@@ -239,7 +244,7 @@ def test_a_restarted_station_adopts_the_flight_and_appends_to_its_log(station):
 
 
 def test_a_lost_link_returns_at_the_return_height_and_nothing_stale_is_reported(back_end):
-    with back_end.links(speedup=5) as links, Radio(links[0]) as radio, Station([radio.link]) as station:
+    with back_end.links(speedup=10) as links, Radio(links[0]) as radio, Station([radio.link]) as station:
         station.ready()
         timeout_s = station.do(Prepare(1, route((0, 0), (0, 550), (0, 0), speed_mps=4), FENCE, 30)).link_timeout_s
         station.do(Launch(1))
@@ -258,6 +263,32 @@ def test_a_lost_link_returns_at_the_return_height_and_nothing_stale_is_reported(
         assert station.see(lambda now: now.vy < -4).z == pytest.approx(30, abs=2)
         station.do(Divert(2, home_from(station.last)))
         assert station.see(lambda now: now.target == 1).mode is Mode.ROUTE
+
+
+def test_an_empty_battery_lands_the_drone_with_no_word_from_us(back_end):
+    with back_end.links(drone=replace(DRONE, endurance_s=150)) as links, Station(links) as station:
+        station.launch(replace(LONG, speed_mps=3))
+        landing = station.see(lambda now: now.mode is Mode.LAND)
+        assert landing.charge <= 0.07
+        assert Mode.MANUAL not in {now.mode for now in station.track["d1"]}
+        assert any("battery" in remark.lower() for remark in station.remarks)
+
+
+def test_a_lost_position_is_reported_while_the_drone_comes_down(back_end):
+    faults = (Fault("gps", after_m=80, duration_s=300),)
+    with back_end.links(faults=faults) as links, Radio(links[0]) as radio, Station([radio.link]) as station:
+        station.launch(LONG)
+        station.see(lambda now: now.y > 20)
+        if back_end.name == "px4":
+            one = struct.unpack("<f", struct.pack("<i", 1))[0]
+            satellites = {"param_id": b"SIM_GPS_USED", "param_value": one, "param_type": mav.MAV_PARAM_TYPE_INT32}
+            target = {"target_system": radio.system, "target_component": 1}
+            radio.send_up(encode(mav.MAVLINK_MSG_ID_PARAM_SET, (255, 190), 0, **satellites, **target))
+        lost = station.see(lambda now: not now.position_ok)
+        descending = station.see(lambda now: now.mode is not Mode.ROUTE and now.mode is not Mode.HOLD, within_s=60)
+        assert (descending.mode, descending.position_ok) == (Mode.LAND, False)
+        assert (descending.x, descending.y) == (lost.x, lost.y)
+        assert station.ask(Move(0, 0, 20)).outcome is not Outcome.DONE
 
 
 def test_a_pilot_is_never_fought(radioed):
@@ -302,7 +333,7 @@ def test_every_kind_of_link_launches(back_end, scheme):
 
 
 def test_two_drones_are_told_apart(back_end):
-    with back_end.links(2, speedup=None) as links, Station(links) as station:
+    with back_end.links(2) as links, Station(links) as station:
         station.ready("d1"), station.ready("d2")
         orders = {"d1": Prepare(1, LOOP, FENCE, 25), "d2": Prepare(2, route((50, 0), (150, 0)), FENCE, 40)}
         sent = [station.send(order, drone) for drone, order in orders.items()]

@@ -55,6 +55,7 @@ class VehicleState:
         self.silences = 0  # restarts included
         self._drone, self._project, self._emit = drone, plane.projection, emit
         self._item = self._reached = -1
+        self._estimated = True
         self._position_s = self._emitted_s = -math.inf
         self._awaited, self._awaited_since_s = set(_ESSENTIAL), 0.0
         self._handlers: dict[int, Callable[[Message], None]] = {
@@ -64,6 +65,7 @@ class VehicleState:
             mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._on_landed_state,
             mav.MAVLINK_MSG_ID_SYS_STATUS: self._on_status,
             mav.MAVLINK_MSG_ID_GPS_RAW_INT: self._on_gps,
+            mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS: self._on_estimator,
             mav.MAVLINK_MSG_ID_HOME_POSITION: self._on_home,
             mav.MAVLINK_MSG_ID_MISSION_CURRENT: self._on_current,
             mav.MAVLINK_MSG_ID_MISSION_ITEM_REACHED: self._on_reached,
@@ -80,8 +82,9 @@ class VehicleState:
 
     @property
     def position_ok(self) -> bool:
+        """PX4 goes on sending positions after it has lost its fix, or has stopped believing it."""
         fixed = self.gps is None or self.gps.fix_type >= mav.GPS_FIX_TYPE_3D_FIX
-        return fixed and self.clock.elapsed_s - self._position_s <= _POSITION_AGE_S
+        return fixed and self._estimated and self.clock.elapsed_s - self._position_s <= _POSITION_AGE_S
 
     def hear(self, frame: Frame) -> bool:
         """False for a message that says nothing about the state."""
@@ -119,7 +122,7 @@ class VehicleState:
         self.modes.hear(message.custom_mode, failsafe, self.armed and self.airborne, self.clock.elapsed_s)
         if self.armed and self.route:
             self.route.flown = True
-        if self.clock.elapsed_s - self._position_s > _POSITION_AGE_S:  # PX4 sends no position while it has none
+        if self.clock.elapsed_s - self._position_s > _POSITION_AGE_S:  # no position will prompt a report
             self._report()
 
     def _on_position(self, message: Message) -> None:
@@ -147,6 +150,9 @@ class VehicleState:
 
     def _on_gps(self, message: Message) -> None:
         self.gps = message
+
+    def _on_estimator(self, message: Message) -> None:
+        self._estimated = bool(message.flags & mav.ESTIMATOR_POS_HORIZ_ABS)
 
     def _on_home(self, message: Message) -> None:
         self.has_home = True

@@ -177,19 +177,22 @@ class Vehicle:
                 return
 
     def read_parameters(self, required: Iterable[str], optional: Iterable[str] = ()) -> Steps[dict[str, float]]:
-        needed = list(required)
-        names = needed + [name for name in optional if name not in self._absent]
+        needed = set(required)
+        names = needed | (set(optional) - self._absent)
         self._values.clear()
-        for attempt in range(ATTEMPTS):
-            asked = [name for name in (names if attempt < _ABSENT_AFTER else needed) if name not in self._values]
-            for name in asked:
+        failures = ignored = 0
+        while not self._values.keys() >= names and ignored < _ABSENT_AFTER:
+            for name in sorted(names - self._values.keys()):
                 self.channel.tell(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, param_index=-1, param_id=name.encode())
-            if (yield from self.answer(lambda asked=asked: self._values.keys() >= set(asked))):  # type: ignore[misc]
-                break
-        if missing := [name for name in needed if name not in self._values]:
-            raise OrderError(Outcome.RETRY, f"The autopilot did not report {', '.join(missing)}.")
-        self._absent.update(name for name in names if name not in self._values)
-        return {name: self._value(name) for name in names if name in self._values}
+            asked_s = self.now_s
+            yield from self.answer(lambda: self._values.keys() >= names)
+            if missing := sorted(needed - self._values.keys()):
+                if (failures := failures + 1) == ATTEMPTS:
+                    raise OrderError(Outcome.RETRY, f"The autopilot did not report {', '.join(missing)}.")
+            elif self.now_s > asked_s:  # the link was up, so the silence means something
+                ignored += 1
+        self._absent |= names - self._values.keys()
+        return {name: self._value(name) for name in sorted(names & self._values.keys())}
 
     def _value(self, name: str) -> float:
         """PX4 sends an integer's bytes in the place of a float's."""
