@@ -106,7 +106,7 @@ def _other_places(desk: Desk, aloft: Aloft, flights: Collection[Aloft]) -> Itera
             return math.inf
         return _FORECAST_FACTOR * path.duration_s / settings.drone.endurance_s
 
-    for airport in sorted(desk.plan.airports, key=lambda airport: math.dist(airport.xy, (x, y)))[:4]:
+    for airport in sorted(desk.havens(aloft.airport), key=lambda airport: math.dist(airport.xy, (x, y))):
         report = desk.reports[airport.id]
         coming = sum(other.flight.landing_at == airport.id for other in flights)
         if not report.fault and not desk.bad_weather(airport.id) and report.free_bays > coming:

@@ -82,6 +82,8 @@ class Departures:
                 flight.link_timeout_s = reply.link_timeout_s + 1
             if math.isfinite(reply.return_speed_mps):
                 flight.return_speed_mps = reply.return_speed_mps
+            if math.isfinite(reply.return_height_m):
+                flight.return_height_m = reply.return_height_m
         else:
             self.strike(standby.flight, f"did not accept {standby.flight.mission.id}: {reply.reason}")
 
@@ -148,7 +150,7 @@ class Departures:
         flight.route_id, flight.ground_m = desk.new_route_id(), self._ground_m(drone)
         flight.return_height_m = return_height_m(plan, flight.mission, drone.slot)
         flight.landing_at, flight.landing_xy = airport.id, airport.xy
-        fence = fence_for(plan, flight.route, desk.rerouter.router)
+        fence = fence_for(plan, flight.route, desk.rerouter.router, desk.landings(airport))
         for note in fence_notes(plan, fence):
             desk.alert(Severity.WARNING, flight.mission.id, f"{flight.mission.id}: {note}")
         command_id = desk.send(drone.id, Prepare(flight.route_id, flight.route, fence, flight.return_height_m))

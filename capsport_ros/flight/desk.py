@@ -11,7 +11,11 @@ from capsport_ros.flight.events import Telemetry
 from capsport_ros.flight.rerouting import Rerouter
 from capsport_ros.flight.run import Alert, Run, Severity
 from capsport_ros.model.fleet import PAD, Fleet
-from capsport_ros.model.plan import Plan
+from capsport_ros.model.plan import Airport, Plan
+from capsport_ros.model.plane import XY
+from capsport_ros.model.profile import DroneProfile
+
+_HAVENS = 3
 
 
 @dataclass
@@ -39,7 +43,9 @@ class Desk:
             for airport in fleet.airports
             if airport.alternate is not None
         }
+        self._roomy = [plan.airport(a.id) for a in fleet.airports if a.spare_bays and a.id in planned]
         self.pads = {airport.id for airport in fleet.airports if airport.driver == PAD}
+        self.aircraft: dict[str, DroneProfile] = {}  # by dock, whose own may stand less weather; the owner fills it
         self.reports = {airport: AirportReport(airport, fault="it has not reported yet") for airport in planned}
         self.requests = {airport.id: AirportRequest(airport.id) for airport in plan.airports}
         self.silence_s = 5.0  # the owner raises it when time runs fast, since its own delays then count for more
@@ -67,6 +73,18 @@ class Desk:
     def silent(self, drone: Drone) -> bool:
         return self.now_s - drone.heard_s > self.silence_s + (0 if drone.steerable else 3)  # docks report at 0.5 Hz
 
+    def havens(self, home: Airport) -> list[Airport]:
+        """The other airports that may take this one's drones. They are few and near, since the fence must hold them."""
+        reach_m = self.plan.settings.budgets.non_working_m / 2
+        near = [other for other in self._roomy if other.id != home.id and math.dist(other.xy, home.xy) <= reach_m]
+        return sorted(near, key=lambda other: math.dist(other.xy, home.xy))[:_HAVENS]
+
+    def landings(self, home: Airport) -> list[XY]:
+        """Everywhere else that a drone from this airport may be sent to land."""
+        havens = self.havens(home)
+        spots = [self.alternates[airport.id] for airport in (home, *havens) if airport.id in self.alternates]
+        return [*(haven.xy for haven in havens), *((x, y) for x, y in spots)]
+
     def paused(self, drone: str) -> bool:
         return drone in self.run.standing.paused
 
@@ -77,6 +95,8 @@ class Desk:
 
     def bad_weather(self, airport: str) -> str:
         report, drone = self.reports[airport], self.plan.settings.drone
-        if report.wind_mps > drone.max_wind_mps:
-            return f"the wind at {airport} is above the drone's limit of {drone.max_wind_mps:g} m/s"
-        return f"the rain at {airport} is above the drone's limit" if report.rain > drone.max_rain else ""
+        own = self.aircraft.get(airport, drone)
+        if report.wind_mps > (most_mps := min(drone.max_wind_mps, own.max_wind_mps)):
+            return f"the wind at {airport} is above the drone's limit of {most_mps:g} m/s"
+        too_wet = report.rain > min(drone.max_rain, own.max_rain)
+        return f"the rain at {airport} is above the drone's limit" if too_wet else ""

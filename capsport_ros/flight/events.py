@@ -56,6 +56,7 @@ class Reply:
     reason: str = ""  # for the operator, in the autopilot's words where it gave any
     link_timeout_s: float = math.nan  # answering Prepare: silence until the drone leaves its route
     return_speed_mps: float = math.nan  # answering Prepare: the speed of the autopilot's own return
+    return_height_m: float = math.nan  # answering Prepare: its height, where that is not the one asked for
 
 
 @dataclass(frozen=True)

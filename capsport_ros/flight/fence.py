@@ -7,6 +7,7 @@ exclusions shrink inside their zones, furthest from the route first. They never 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -19,7 +20,7 @@ from capsport_ros.flight.fence_rings import narrowed, ring_of, widened
 from capsport_ros.flight.route import Fence, Ring, Route
 from capsport_ros.model.places import patches
 from capsport_ros.model.plan import Plan
-from capsport_ros.model.plane import Floats
+from capsport_ros.model.plane import XY, Floats
 from capsport_ros.model.strips import polygons_of
 
 MOST_VERTICES = 64
@@ -30,11 +31,12 @@ STEP_M = 50.0
 DETAILED = 120  # vertices; a zone with more cannot be held whole, and is thinned before the slow work begins
 
 
-def fence_for(plan: Plan, route: Route, router: Router | None = None) -> Fence:
+def fence_for(plan: Plan, route: Route, router: Router | None = None, landings: Sequence[XY] = ()) -> Fence:
+    """`landings` are the other places that the drone may be sent to. PX4 refuses a route that leaves the fence."""
     router = router or Router(plan.survey, plan.settings)
     points = [(waypoint.x, waypoint.y) for waypoint in route.waypoints]
     track = LineString([*points, points[-1]])
-    inclusion = _inclusion(router, track)
+    inclusion = _inclusion(router, track, landings)
     exclusions = _exclusions(router, track, Polygon(inclusion), MOST_VERTICES - len(inclusion))
     return Fence(_ring(inclusion), tuple(map(_ring, exclusions)))
 
@@ -56,12 +58,14 @@ def fence_notes(plan: Plan, fence: Fence) -> list[str]:
     ]
 
 
-def _inclusion(router: Router, track: LineString) -> Floats:
+def _inclusion(router: Router, track: LineString, landings: Sequence[XY]) -> Floats:
     """Convex, so that it holds every straight return, and every routed one whose corners it holds."""
     samples = shapely.get_coordinates(track.segmentize(STEP_M) if track.length else track)
     # A point is within half a step of a sample, so its way home is within one step of that sample's shortest.
-    corners = router.corners_towards(samples, (samples[-1, 0], samples[-1, 1]), STEP_M)
-    hull = MultiPoint(np.vstack([samples, router.nearest_free(samples), corners])).convex_hull
+    ends = [(samples[-1, 0], samples[-1, 1]), *landings]
+    samples = np.vstack([samples, ends])
+    corners = [router.corners_towards(samples, end, STEP_M) for end in ends]
+    hull = MultiPoint(np.vstack([samples, router.nearest_free(samples), *corners])).convex_hull
     ring = ring_of(hull.simplify(1).buffer((ROOM_M + 5) / math.cos(math.pi / 10), quad_segs=4).convex_hull)
     while len(ring) > INCLUSION_VERTICES and (step := widened(ring, Polygon())):
         ring = step[1]
