@@ -24,3 +24,4 @@
     terrain_tolerance: ""  # m
     crs: ""                # of files that name none
     encoding: ""           # of text files that are not Unicode
+    dem_unit: ""           # m or ft

@@ -55,7 +55,7 @@ class Job:
 
     def _follow(self, request: Report, on_end: Callable[[], None]) -> None:
         assert self._child.stdout
-        outcome = None
+        outcome: Any = None
         with suppress(BrokenPipeError), self._child:
             self._send(request)
             for line in self._child.stdout:
@@ -68,7 +68,8 @@ class Job:
                         with self._lock:
                             self._committed = not self._cancelled
                         self._send({})
-                    case {"status": _} as outcome:
+                    case {"status": _} as last:
+                        outcome = last
                         break
             with self._lock:
                 self._committed = True  # the child's number may be another's once it is reaped

@@ -15,16 +15,17 @@ KINDS: dict[str, type] = {name: get_args(hint)[0] for name, hint in get_type_hin
 READING = {
     "crs": "The coordinate system of files that name none, such as EPSG:32633.",
     "encoding": "The encoding of text files that are not Unicode. Default: a guess, with a notice.",
+    "dem_unit": "The unit of heights in the elevation raster: m or ft. Default: what the file says.",
 }
 PARAMETERS = {name: HELP[name] for name in KINDS} | READING
 _SELECTIONS = {"select": "area_select", "select_no_fly": "no_fly_select", "select_sites": "sites_select"}
-_RIVALS = {"altitude": "gsd", "gsd": "altitude", "spacing": "side_overlap", "side_overlap": "spacing"}
+RIVALS = {"altitude": "gsd", "gsd": "altitude", "spacing": "side_overlap", "side_overlap": "spacing"}
 
 
 def overridden(parameters: Mapping[str, str], goal: Pairs) -> list[tuple[str, str]]:
     """A goal's options over the parameters. Its `gsd` replaces their `altitude` too, and so on."""
     given = [(key.strip().lstrip("-").replace("-", "_"), value) for key, value in goal]
-    replaced = {key for key, _ in given} | {_RIVALS.get(key) for key, value in given if value.strip()}
+    replaced = {key for key, _ in given} | {RIVALS.get(key) for key, value in given if value.strip()}
     return [(key, value) for key, value in parameters.items() if key not in replaced] + given
 
 
