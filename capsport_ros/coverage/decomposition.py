@@ -45,7 +45,7 @@ def _lanes_within(shape: BaseGeometry, angle: float, spacing_m: float, free: Bas
     if free is None:
         return lanes
     kept = []
-    for lane, line in zip(lanes, shapely.linestrings(np.array(_lines(lanes, angle))), strict=True):
+    for lane, line in zip(lanes, map(shapely.LineString, _lines(lanes, angle)), strict=True):
         if free.covers(line):
             kept.append(lane)
             continue

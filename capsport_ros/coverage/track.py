@@ -23,9 +23,10 @@ class Track:
 
     def __init__(self, lines: list[Floats], router: Router) -> None:
         survey, settings = router.survey, router.settings
-        points, working, barred, line_ends = [lines[0][0]], [], [], []
+        points, barred, line_ends = [lines[0][0]], [], []
+        working: list[bool] = []
         ends = np.array([line[[0, -1]] for line in lines])
-        clear = router.clear_pairs(ends[:-1, 1], ends[1:, 0]) if len(lines) > 1 else []
+        clear = router.clear_pairs(ends[:-1, 1], ends[1:, 0])
         for index, line in enumerate(lines):
             if index:
                 a, b = tuple(points[-1]), tuple(line[0])

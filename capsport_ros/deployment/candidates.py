@@ -74,7 +74,7 @@ def sites_to_record(given: tuple[Site, ...], candidates: tuple[Site, ...]) -> tu
 
 def _distinct(sites: list[Site], progress: Progress) -> tuple[Site, ...]:
     """Of sites on one spot, keep a built one, or else the first."""
-    points = shapely.points([site.xy for site in sites])
+    points = np.asarray(shapely.points([site.xy for site in sites]))
     pairs = shapely.STRtree(points).query(points, "dwithin", SAME_SPOT_M).T.tolist()
     twins = {b: a for a, b in pairs if (not sites[a].built, a) < (not sites[b].built, b)}
     if twins:
@@ -123,9 +123,9 @@ def _spread(ground: BaseGeometry, count: int, rng: np.random.Generator) -> Float
     points = points[shapely.contains_xy(ground, *points.T)]
     if len(points) <= count:
         return points
-    centres, samples = points[:count].copy(), shapely.points(points)
+    centres, samples = points[:count].copy(), np.asarray(shapely.points(points))
     for _ in range(6):
-        owner = shapely.STRtree(shapely.points(centres)).nearest(samples)
+        owner = shapely.STRtree(np.asarray(shapely.points(centres))).nearest(samples)
         members = np.bincount(owner, minlength=count)
         sums = np.column_stack([np.bincount(owner, axis, count) for axis in points.T])
         centres = sums[members > 0] / members[members > 0, None]

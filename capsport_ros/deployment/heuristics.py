@@ -42,7 +42,7 @@ def _construct(problem: Problem, choose: Callable[[Floats, list[int], bool], int
         built = [site for site in closed if site in problem.built and problem.costs[site, waiting].min() < PENALTY]
         sites = built or closed
         room = [problem.room[site] for site in sites]
-        site = sites[choose(problem.costs[np.ix_(sites, waiting)], room, len(waiting) == problem.missions)]
+        site = sites[choose(problem.costs[sites][:, waiting], room, len(waiting) == problem.missions)]
         assignment[waiting[np.argsort(problem.costs[site, waiting], kind="stable")[: problem.room[site]]]] = site
         closed.remove(site)
     return [int(site) for site in assignment]

@@ -140,7 +140,7 @@ def _missions(router: Router, clock: Clock, draft: Draft | None) -> Sequence[Mis
     from capsport_ros.deployment.joint import plan_joint  # Numba takes a second to import
 
     left_s = None if router.settings.time_limit_s is None else max(clock.left_s(), 0.001)
-    return plan_joint(router.survey, replace(router.settings, time_limit_s=left_s), router, clock).missions
+    return plan_joint(router.survey, replace(router.settings, time_limit_s=left_s), router, clock)
 
 
 def _tightened(tried: PlanSettings, plan: Plan) -> PlanSettings | None:

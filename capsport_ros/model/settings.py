@@ -42,7 +42,7 @@ class PlanSettings:
     airports: int | None = None  # None: the fewest that work
     capacity: int = 4
     waves: int = 1
-    method: Method = Method.EXACT
+    method: Method = Method.JOINT
     seed: int = 0
     time_limit_s: float | None = None
     ceiling_m: float | None = None  # above ground; nothing is planned or commanded higher

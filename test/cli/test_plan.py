@@ -91,3 +91,13 @@ def test_plan_by_the_papers_methods_loads_nothing_heavy(area, tmp_path):
     done = subprocess.run([sys.executable, *command], capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert "highspy" in loaded and loaded.isdisjoint({"rclpy", "numba", "scipy", "matplotlib", "rasterio", "pyogrio"})
+
+
+def test_compare_shows_every_method_and_what_waves_trade(capsport, tmp_path):
+    area = geojson(tmp_path / "small.geojson", shapely.box(-3.5, 47.63, -3.485, 47.637))
+    status, out, err = capsport("compare", area, "--working-km", 3, "--capacity", 1, "--out", tmp_path, *QUICK)
+    methods, trade_off = ([line.split() for line in part.splitlines()] for part in out.split("Fewer airports"))
+    assert status == 0 and err.count("120 m ceiling") == 1
+    assert {"joint", "exact", "tch-ls", "gmh-ls", "tch", "gmh"} <= {row[0] for row in methods if row}
+    assert [row[:2] for row in trade_off if row and row[0].isdigit()] == [["1", "2"], ["2", "1"]]
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")

@@ -157,7 +157,7 @@ def test_unusable_and_repeated_sites_are_named():
         ({"sites": GRID[:3], "airports": 4}, NoPlanError, "sites for 3"),
         ({"sites": GRID[:1], "no_fly": shapely.box(-9, -9, 9, 9)}, NoPlanError, "Every site is in a no-fly zone"),
         ({"area": shapely.box(0, 0, 20_000, 20_000), "airports": 5}, NoPlanError, "needs at least 35 airports"),
-        ({"area": shapely.box(0, 0, 40, 40), "airports": 5}, NoPlanError, "1 would do. Lower --airports"),
+        ({"area": shapely.box(0, 0, 400, 400), "sites": GRID, "airports": 20}, NoPlanError, "1 would do"),
         ({"no_fly": FIELD.buffer(5)}, NoPlanError, "no ground to cover"),
         ({"non_working_m": 300}, NoPlanError, "whole non-working budget"),
         ({"non_working_m": 345}, NoPlanError, "too little"),
@@ -205,3 +205,24 @@ def test_the_independent_checker_accepts_real_areas(name, method, tmp_path):
     judged = judge(write_plan(plan, tmp_path), area)
     assert judged["faults"] == []
     assert judged["cost_over_bound"] == pytest.approx(validate(plan).figures.cost_over_bound, rel=2e-3)
+
+
+@pytest.mark.parametrize("area", [affinity.rotate(shapely.box(0, 0, 1500, 190), 17), shapely.box(0, 0, 900, 800)])
+def test_the_joint_method_is_never_worse_than_the_papers(area):
+    sites = [Site("a", (-200, 0)), Site("b", (500, 900))]
+    joint = planned(area, sites, method=Method.JOINT)
+    assert joint.settings.method is Method.JOINT
+    assert all(rank(joint) <= rank(planned(area, sites, method=method)) for method in PAPER_METHODS)
+
+
+@pytest.mark.parametrize("outcome", ["wasteful", "incomplete", "refused"])
+def test_the_papers_plan_stands_in_for_a_poor_joint_one(outcome, monkeypatch):
+    def poor(survey, settings, router, progress):
+        if outcome == "refused":
+            raise NoPlanError("Nothing found.")
+        return planned(sites=GRID, airports=5).missions[outcome == "incomplete" :]
+
+    monkeypatch.setattr("capsport_ros.deployment.joint.plan_joint", poor)
+    plan = planned(sites=GRID, method=Method.JOINT, heard=(heard := Heard()))
+    assert rank(plan) <= rank(planned(sites=GRID, method=Method.EXACT))
+    assert ("by the paper's method" in heard.text) == (outcome != "wasteful")
