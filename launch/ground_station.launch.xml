@@ -33,6 +33,9 @@
     <param from="$(var params)"/>
     <param name="fleet" value="$(var fleet)" type="str"/>
   </node>
+  <node pkg="capsport_ros" exec="recorder" name="recorder" namespace="$(var namespace)" output="screen" respawn="true" respawn_delay="0.5" if="$(var record)">
+    <param name="run" value="$(var run)" type="str"/>
+  </node>
   <node pkg="capsport_ros" exec="console" name="console" namespace="$(var namespace)" output="screen" respawn="true" respawn_delay="2.0" if="$(var console)">
     <param from="$(var params)"/>
   </node>
