@@ -15,16 +15,21 @@ from defusedxml import ElementTree
 from capsport_ros.formats.share import PACKAGE, share_dir
 from capsport_ros.model.errors import BadInputError
 
-_ATTRIBUTES = {
-    "launch": set[str](),
-    "arg": {"name", "default", "value", "description"},
-    "let": {"name", "value"},
-    "set_env": {"name", "value"},
-    "group": set[str](),
-    "include": {"file"},
-    "push_ros_namespace": {"namespace"},
-    "node": {"pkg", "exec", "name", "namespace", "output", "respawn", "respawn_delay", "respawn_max_retries"},
-    "param": {"name", "value", "type", "from"},
+_ACTIONS = {
+    "arg": "name default description",
+    "let": "name value if unless",
+    "set_env": "name value if unless",
+    "group": "if unless",
+    "include": "file if unless",
+    "push_ros_namespace": "namespace if unless",
+    "node": "pkg exec name namespace output respawn respawn_delay respawn_max_retries if unless",
+}
+_CHILDREN = {  # the tags that each may hold, with their attributes
+    "": {"launch": ""},
+    "launch": _ACTIONS,
+    "group": _ACTIONS,
+    "include": {"arg": "name value"},
+    "node": {"param": "name value type from"},
 }
 _TYPES = {"str": str, "float": float, "int": int}
 _INNERMOST = re.compile(r"\$\(([\w-]+)\s*([^()]*)\)")
@@ -66,6 +71,8 @@ class _Scope:
         while found := _INNERMOST.search(written):
             results.append(self._substitute(found[1], [restore(word.strip("'")) for word in found[2].split()]))
             written = f"{written[: found.start()]}\0{len(results) - 1}\0{written[found.end() :]}"
+        if "$(" in written:
+            raise self.refusal(f"the substitution in {element.get(attribute)!r}")
         return restore(written)
 
     def _substitute(self, kind: str, words: list[str]) -> str:
@@ -98,12 +105,19 @@ def _file(scope: _Scope) -> Iterator[NodeSpec]:
     except (OSError, ParseError) as error:
         raise BadInputError(f"{scope.file} cannot be read: {error}. Install the package again.") from None
     assert root is not None
-    for element in root.iter():
-        if element.tag not in _ATTRIBUTES:
-            raise scope.refusal(f"the tag <{element.tag}>")
-        for attribute in set(element.attrib) - _ATTRIBUTES[element.tag] - {"if", "unless"}:
-            raise scope.refusal(f"a <{element.tag}> with {attribute}")
+    _refuse_unknown(root, "", scope)
     yield from _children(root, scope)
+
+
+def _refuse_unknown(element: Element, parent: str, scope: _Scope) -> None:
+    """Whatever the conditions, so that one start vouches for the whole file."""
+    attributes = _CHILDREN.get(parent, {}).get(element.tag)
+    if attributes is None:
+        raise scope.refusal(f"the tag <{element.tag}> {f'in a <{parent}>' if parent else 'at its top'}")
+    for attribute in sorted(set(element.attrib) - set(attributes.split())):
+        raise scope.refusal(f"a <{element.tag}> with {attribute}")
+    for child in element:
+        _refuse_unknown(child, element.tag, scope)
 
 
 def _children(parent: Element, scope: _Scope) -> Iterator[NodeSpec]:
@@ -132,8 +146,6 @@ def _children(parent: Element, scope: _Scope) -> Iterator[NodeSpec]:
                 scope.file = outer
             case "node":
                 yield _node(element, scope)
-            case _:
-                raise scope.refusal(f"a <{element.tag}> out of place")
 
 
 def _node(element: Element, scope: _Scope) -> NodeSpec:
@@ -154,8 +166,8 @@ def _node(element: Element, scope: _Scope) -> NodeSpec:
 
 
 def _parameter(element: Element, scope: _Scope) -> Path | dict[str, object]:
-    if element.tag != "param" or len(element) or element.get("type", "str") not in (*_TYPES, "bool"):
-        raise scope.refusal(f"this form of <{element.tag}> in a <node>")
+    if element.get("type", "str") not in (*_TYPES, "bool") or ("from" in element.attrib and len(element.attrib) > 1):
+        raise scope.refusal("this form of <param>")
     if "from" in element.attrib:
         return Path(scope.text(element, "from"))
     name, text, kind = scope.text(element, "name"), scope.text(element, "value"), element.get("type")
