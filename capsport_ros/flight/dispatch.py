@@ -39,7 +39,8 @@ class Dispatch:
         self.desk = Desk(plan, fleet, run)
         self.run, self._station = run, station
         self.departures, self._traffic = Departures(self.desk, patience_s), Traffic(self.desk)
-        self._endings = Endings(self.desk)
+        self._endings, self._patience_s = Endings(self.desk), patience_s
+        self._cut_off: set[str] = set()  # silent drones whose airports have failed too
         self.aloft: dict[str, Aloft] = {}  # by drone
         self.watched = True  # the owner clears it while the monitor is silent
         self._ticked_s = -math.inf
@@ -76,8 +77,8 @@ class Dispatch:
         elif isinstance(event, Telemetry):
             drone = self.desk.drones[event.drone]
             drone.last, drone.heard_s = event, now_s
-            if event.airborne and event.drone not in self.aloft and event.drone in self.run.standing.grounded:
-                self._found(event.drone)
+            if event.drone not in self.aloft and event.drone in self.run.standing.grounded:
+                self._found(event)
             if event.drone in self.aloft:
                 self.aloft[event.drone].hear(event)
         elif isinstance(event, Reply):
@@ -166,14 +167,33 @@ class Dispatch:
         if (now := desk.bad_weather(report.airport)) and not weather:
             desk.alert(Severity.ERROR, report.airport, f"No drone launches, since {now}.")
 
-    def _found(self, drone: str) -> None:
-        """A drone that was given up for lost is still flying."""
+    def _found(self, sample: Telemetry) -> None:
+        """A drone that was given up for lost is still flying, or has come home by itself."""
+        drone = sample.drone
         for flight in self.run.flights.values():
-            if flight.drone == drone and flight.state is State.FAILED and flight.detail.startswith("lost"):
+            if flight.drone != drone or flight.state is not State.FAILED or not flight.detail.startswith("lost"):
+                continue
+            if sample.airborne:
                 flight.state, flight.homing, flight.settled = State.UNDERWAY, "it had been given up for lost", False
                 flight.cancelled = True  # its work has been planned again already
                 self._endings.forget(flight)
                 self.aloft[drone] = Aloft.picked_up(self.desk, flight)
+            elif math.dist((sample.x, sample.y), self.desk.plan.airport(flight.mission.airport).xy) <= AT_AIRPORT_M:
+                if self.run.standing.grounded[drone] == flight.detail:
+                    del self.run.standing.grounded[drone]
+                flight.state, flight.detail = State.ABORTED, "it lost its link, and came home by itself"
+                flight.settled &= not flight.abandoned
+                self.desk.alert(Severity.INFO, drone, f"{drone} ({flight.mission.id}) is heard again, at its airport.")
+                return
+
+    def _grace_s(self, aloft: Aloft) -> float:
+        """When a drone, its airport and all others aloft fall silent together, the network is the likelier cause."""
+        if aloft.step is not Step.SILENT:
+            self._cut_off.discard(aloft.drone.id)
+        elif self.desk.reports[aloft.airport.id].fault:
+            self._cut_off.add(aloft.drone.id)
+        alone = aloft.drone.id in self._cut_off and all(other.step is Step.SILENT for other in self.aloft.values())
+        return self._patience_s if alone else 0.0
 
     def _tick(self) -> None:
         desk = self.desk
@@ -182,7 +202,7 @@ class Dispatch:
                 del self.aloft[drone]
                 continue
             aloft.respond()
-            if self._endings.end_if_down(aloft):
+            if self._endings.end_if_down(aloft, self._grace_s(aloft)):
                 del self.aloft[drone]
             elif weather := desk.bad_weather(aloft.airport.id):
                 self.recall(drone, aloft.flight.mission.id, weather)

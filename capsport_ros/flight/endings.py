@@ -26,10 +26,11 @@ class Endings:
         self._desk = desk
         self._scanned: dict[str, tuple[Leg, ...]] = {}
 
-    def end_if_down(self, aloft: Aloft) -> bool:
+    def end_if_down(self, aloft: Aloft, grace_s: float = 0.0) -> bool:
+        """A silent drone is given up `grace_s` after the last moment at which it could still be flying."""
         desk, flight, last = self._desk, aloft.flight, aloft.drone.last
         if aloft.step is Step.SILENT:
-            if aloft.envelope is None or aloft.envelope.claim(desk.now_s, unheard=True) is not None:
+            if aloft.envelope is None or aloft.envelope.claim(desk.now_s - grace_s, unheard=True) is not None:
                 return False
             longitude, latitude = desk.plan.survey.plane.to_degrees(aloft.position[:2])[0]
             self._end(aloft, State.FAILED, f"lost; last heard at {latitude:.6f}, {longitude:.6f}")
