@@ -26,6 +26,7 @@ _FAILSAFE_LAG_S = 12.0  # a failsafe that begins this soon after a silence was c
 _INTERRUPTIONS = 2  # then it is brought home
 _REFUSALS = 4
 _CRITICAL_CHARGE = 0.08  # the autopilot's battery failsafe is left to act
+_DOCK_START_S = 180.0  # from the order to the take-off, at most
 _LOW_M = 10.0  # a descent is left to finish
 
 
@@ -111,7 +112,9 @@ class Aloft:
             flight.track.begin_route()
         flight.lifted_off |= sample.airborne
         if flight.lifted_off or sample.armed:
-            flight.points += flight.track.add(sample, self.desk.now_s, self.path, flight.route_id)
+            flight.points += flight.track.add(
+                sample, self.desk.now_s, self.path, flight.route_id, flight.return_height_m
+            )
 
     def answer(self, reply: Reply) -> None:
         if reply.command_id != self._command_id:
@@ -243,7 +246,8 @@ class Aloft:
 
     def _take_back(self, sample: Telemetry) -> None:
         flight = self.flight
-        if flight.track.on_route and flight.track.off_m <= ASTRAY_M and flight.next_route is None:
+        skipped = self.step is Step.PILOT and self.work_left  # its camera was off while the pilot had it
+        if flight.track.on_route and flight.track.off_m <= ASTRAY_M and flight.next_route is None and not skipped:
             self._follow()
         elif sample.mode in (Mode.RETURN, Mode.LAND) and (sample.z < _LOW_M or not self.drone.steerable):
             self._on_failsafe(sample)
@@ -268,10 +272,22 @@ class Aloft:
             self._enter(Step.AUTOPILOT)  # never LAUNCHING again: it may have flown in the meantime
 
     def _fall_silent(self, heard_s: float) -> None:
-        ahead = self.ahead(self.flight.link_timeout_s + 4)
-        self.envelope = envelopes.lost_link(self.desk.plan, self.flight, ahead, heard_s)
+        if self.drone.steerable:
+            ahead = self.ahead(self.flight.link_timeout_s + 4)
+            self.envelope = envelopes.lost_link(self.desk.plan, self.flight, ahead, heard_s)
+        else:
+            self.envelope = self._unsupervised(heard_s)
         self._break_off()
         self._enter(Step.SILENT)
+
+    def _unsupervised(self, heard_s: float) -> envelopes.Envelope:
+        flight, last, drone = self.flight, self.flight.track.last, self.desk.plan.settings.drone
+        returning = last is not None and last.mode in (Mode.RETURN, Mode.LAND)
+        rest = self.path.samples[len(self.path.samples) if returning else int(flight.track.progress_s) :]
+        late_s = 0.0 if flight.lifted_off else _DOCK_START_S
+        if self.step not in (Step.LAUNCHING, Step.FOLLOWING) and not returning:  # paused, until its battery runs low
+            late_s = drone.endurance_s * (1.0 if last is None or math.isnan(last.charge) else last.charge)
+        return envelopes.unsupervised(self.desk.plan, flight, self.position, rest, heard_s, late_s)
 
     def _let_go(self, step: Step, text: str) -> None:
         if self.step is not step:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from capsport_ros.model.plane import Floats
 
 _FAILSAFE_HOLD_S = 5.0
 _COAST_S = 12
+_TURN_EVERY_S, _SLOW_RETURN, _CELL_M = 2, 1.5, (15.0, 15.0, 2.0)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,31 @@ def lost_link(plan: Plan, flight: Flight, ahead: Floats, heard_s: float) -> Enve
         np.concatenate([latest_s, *(way.latest_s for way in returns)]),
         min(way.home_s for way in returns),
     )
+
+
+def unsupervised(plan: Plan, flight: Flight, here: Floats, rest: Floats, heard_s: float, late_s: float) -> Envelope:
+    """A dock's aircraft flies the `rest` of its path, up to `late_s` late. At any point it may turn straight home.
+
+    It does so at once if the dock's radio loses it, and after an unknown time if the dock's network fails.
+    """
+    route = np.vstack([here, rest])
+    seconds = np.arange(len(route), dtype=float)
+    earliest_s, latest_s = heard_s + 0.9 * seconds - 4, heard_s + late_s + 1.15 * seconds + 40
+    fall = descent(plan, flight, here)
+    falling_s = heard_s + 40 + 1.15 * np.arange(len(fall))
+    ways = [(route, earliest_s, latest_s), (fall, np.full(len(fall), heard_s), falling_s)]
+    home_s = math.inf
+    for k in range(0, len(route), _TURN_EVERY_S):
+        back = own_return(plan, flight, route[k], 0.0)
+        ways.append((back.points, earliest_s[k] + back.earliest_s, latest_s[k] + _SLOW_RETURN * back.latest_s))
+        home_s = min(home_s, earliest_s[k] + back.home_s)
+    points, earliest_s, latest_s = (np.concatenate(column) for column in zip(*ways, strict=True))
+    # The returns overlap, and every other drone is checked against every point each second.
+    _, first, cell = np.unique(np.round(points / _CELL_M), axis=0, return_index=True, return_inverse=True)
+    opens_s, closes_s = np.full(len(first), math.inf), np.full(len(first), -math.inf)
+    np.minimum.at(opens_s, cell.ravel(), earliest_s)
+    np.maximum.at(closes_s, cell.ravel(), latest_s)
+    return Envelope(points[first], opens_s, closes_s, home_s)
 
 
 def descent(plan: Plan, flight: Flight, start: Floats) -> Floats:

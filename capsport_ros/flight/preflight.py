@@ -13,6 +13,7 @@ from capsport_ros.flight.run import Flight
 
 AT_AIRPORT_M = 15.0
 _FULL = 0.97
+_DOCK_LEAST = 0.35  # a dock refuses a task under 30%, and its aircraft spends some in starting
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ def checks(desk: Desk, drone: Drone, charge: float) -> list[Check]:
     if last is None or desk.silent(drone):
         return [Check(drone.id, "link", False, "it is not heard: check its power and its link in the fleet file")]
     away_m = math.dist((last.x, last.y), desk.plan.airport(drone.airport).xy)
+    charge = charge if drone.steerable else max(charge, _DOCK_LEAST)
+    unwell = "the autopilot's sensor checks fail: see its own messages" if drone.steerable else "its dock is not idle"
     idle = not (last.armed or last.airborne)
     reading = "not reported" if math.isnan(last.charge) else f"{last.charge:.0%}"
     return [
@@ -42,7 +45,7 @@ def checks(desk: Desk, drone: Drone, charge: float) -> list[Check]:
         for name, passed, good, bad in (
             ("link", True, "heard", ""),
             ("fix", last.position_ok, "good", "it has no position fix: give it a clear sky, and wait"),
-            ("health", last.healthy, "good", "the autopilot's sensor checks fail: see its own messages"),
+            ("health", last.healthy, "good", unwell),
             (
                 "idle",
                 idle,

@@ -24,7 +24,9 @@ def flown_legs(points: Sequence[Point], ground_amsl_m: float | None = None) -> t
     for working, steps in groupby(pairwise(points), key=lambda step: step[1].working):
         starts, ends = zip(*steps, strict=True)
         run = np.array([(point.x, point.y, point.z) for point in (starts[0], *ends)])
-        xyz = shapely.get_coordinates(shapely.LineString(run).simplify(_NOISE_M, preserve_topology=False), True)
+        xyz = shapely.get_coordinates(
+            shapely.LineString(run).simplify(_NOISE_M, preserve_topology=False), include_z=True
+        )
         if len(xyz) < 2:
             xyz = run[[0, -1]]
         xyz = _sharpened(xyz)

@@ -11,7 +11,7 @@ from capsport_ros.flight.path import XYZ, Path
 
 ON_PATH_M = 6.0
 ASTRAY_M = 20.0
-_GAP_S = 4.0
+_SPARSE_S, _GAP_S = 1.5, 4.0
 _RUN_OUT_S = 11.0  # how long a drone keeps to its route after losing its link
 _MISSED_PHOTOS = 6  # in a row: a lossy radio drops a few reports
 
@@ -34,12 +34,15 @@ class Track:
     def begin_route(self) -> None:
         self.segment, self.progress_s, self.on_path_s, self.off_m, self.on_route = 0, 0.0, 0.0, 0.0, False
 
-    def add(self, sample: Telemetry, now_s: float, path: Path, route_id: int) -> list[Point]:
+    def add(
+        self, sample: Telemetry, now_s: float, path: Path, route_id: int, return_height_m: float = 0
+    ) -> list[Point]:
         """Take a report, and return the points that it settles."""
         if not sample.position_ok or math.isnan(sample.x + sample.y + sample.z):
             self.on_route = self.working = False
             return []
         last, was_on_route, was_segment, was_s = self.last, self.on_route, self.segment, self.progress_s
+        was_off_m = self.off_m
         elapsed_s = math.inf if last is None else abs(sample.time_s - last.time_s)
         self.on_route = sample.mode is Mode.ROUTE and sample.airborne and sample.route_id in (0, route_id)
         if self.on_route:
@@ -51,12 +54,24 @@ class Track:
         elif elapsed_s > _GAP_S and was_on_route:
             self._bridge(last, sample, now_s, path, was_s, elapsed_s)
         elif was_on_route and self.on_route:
+            sparse = elapsed_s > _SPARSE_S and max(was_off_m, self.off_m) < ON_PATH_M
             for k in range(was_segment + 1, self.segment + 1):
-                if path.working[k] != path.working[k - 1]:
+                if sparse:  # a dock's reports are 2 s apart, so the line between them cuts corners that were flown
+                    self.odometer.move(Point(now_s, *path.vertices[k], path.working[k - 1]), exact=True)
+                elif path.working[k] != path.working[k - 1]:
                     x, y = _nearest(last, sample, path.vertices[k])
                     self.odometer.move(Point(now_s, x, y, sample.z, path.working[k - 1]), exact=True)
         elif was_working != self.working:
             self.odometer.move(Point(self.last_s, last.x, last.y, last.z, was_working), exact=True)
+        came_back = sample.mode is Mode.RETURN and sample.vz < -0.3 if sample.airborne else True
+        if (
+            last is not None
+            and last.airborne
+            and elapsed_s > 3 * _RUN_OUT_S
+            and came_back
+            and was_segment < len(path.lengths) - 1
+        ):
+            self.odometer.climb(max(return_height_m, self.odometer.height_m), 0.0)  # unseen, on its own return
         if sample.airborne or (last is not None and last.airborne):
             self.odometer.climb(sample.z, sample.vz)
         scanned = self.working and (was_on_route or elapsed_s <= _GAP_S)

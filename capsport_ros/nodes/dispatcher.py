@@ -28,6 +28,7 @@ from capsport_ros.nodes import messages, run_folder, topics
 from capsport_ros.nodes.flying import Flying
 from capsport_ros.nodes.planner_job import plan_id
 from capsport_ros.nodes.runtime import header, parameter, spin
+from capsport_ros.vehicles.dji.fit import check_docks
 
 _TURN_S, _BATCH_S, _STATUS_S, _LEAST_STATUS_S = 0.015, 0.04, 0.5, 0.15
 _COMMANDS = {
@@ -105,6 +106,7 @@ class Dispatcher(Node):
         try:
             plan, fleet = plan_from_text(text), read_fleet(self._fleet)
             check_fleet(fleet, plan)
+            check_docks(fleet, plan)
         except CapsportError as error:
             self._refusal, self._status_due = f"The plan is not taken. {error}", True
             self.get_logger().error(self._refusal)

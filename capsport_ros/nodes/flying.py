@@ -19,6 +19,7 @@ from capsport_ros.formats.run_files import write_run_files
 from capsport_ros.model.fleet import Fleet
 from capsport_ros.model.plan import Plan
 from capsport_ros.nodes.planner_job import plan_id
+from capsport_ros.vehicles.dji.fit import aircraft_of, docks_of
 from capsport_ros.vehicles.drivers import FleetDriver
 
 # Our own nodes keep the wall's time, however fast the vehicles run.
@@ -37,6 +38,7 @@ class Flying:
         self._journal = Journal(folder, self.plan_id, simulated)
         self.run = self._journal.run or new_run(plan)
         self.dispatch = Dispatch(plan, fleet, self.run, station, patience_s)
+        self.dispatch.desk.aircraft = {dock.id: aircraft_of(dock, plan) for dock in docks_of(fleet, plan)}
         self._driver = FleetDriver(fleet, plan, folder)
         wall_s = time.monotonic()
         self._clock = RunClock(self.run.now_s, wall_s)

@@ -11,7 +11,7 @@ from typing import IO
 from capsport_ros.model.errors import BadInputError
 
 FLEET_FILE, SIMULATOR_FOLDER, LOG_FOLDER, BAG_FOLDER = "fleet.yaml", "simulator", "logs", "bags"
-_OF_ONE_PLAN = ("journal.sqlite*", "plan.geojson", "flown.*", "report.json", "gap.geojson", "tlogs")
+_OF_ONE_PLAN = ("journal.sqlite*", "plan.geojson", "flown.*", "report.json", "gap.geojson", "tlogs", "docks")
 
 
 def claim(folder: Path, role: str, wait_s: float = 15.0) -> IO[bytes]:

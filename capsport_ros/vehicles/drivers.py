@@ -7,7 +7,7 @@ from pathlib import Path
 
 from capsport_ros.flight.commands import Command
 from capsport_ros.flight.events import VehicleEvent
-from capsport_ros.model.fleet import Fleet
+from capsport_ros.model.fleet import DJI, Fleet
 from capsport_ros.model.plan import Plan
 from capsport_ros.vehicles.mavlink.driver import MavlinkDriver
 from capsport_ros.vehicles.protocol import VehicleDriver
@@ -24,6 +24,10 @@ class FleetDriver:
         with ExitStack() as self._opened:
             if linked := [drone for airport in airports for drone in airport.drones if drone.link]:
                 self._add(MavlinkDriver(linked, plan.survey.plane, folder / "tlogs"), [drone.id for drone in linked])
+            if docks := [airport for airport in airports if airport.driver == DJI]:
+                from capsport_ros.vehicles.dji.driver import DjiDriver  # other fleets need not load MQTT
+
+                self._add(DjiDriver(docks, plan, folder / "docks"), [dock.drones[0].id for dock in docks])
             self._opened = self._opened.pop_all()
 
     def _add(self, driver: VehicleDriver, drones: list[str]) -> None:
