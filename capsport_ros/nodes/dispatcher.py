@@ -214,4 +214,4 @@ def _station() -> str:
 
 
 def main() -> None:
-    spin(Dispatcher)
+    spin(Dispatcher, hang_s=60)

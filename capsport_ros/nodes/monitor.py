@@ -167,4 +167,4 @@ def _budget(mission: str, watched: _Watched) -> Any:
 
 
 def main() -> None:
-    spin(Monitor)
+    spin(Monitor, hang_s=60)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import faulthandler
+import math
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar, cast
 
@@ -29,8 +32,11 @@ def header(node: Node) -> Header:
     return Header(stamp=node.get_clock().now().to_msg(), frame_id="map")
 
 
-def spin(make: Callable[[], Node | Sequence[Node]]) -> None:
-    """Run nodes until SIGINT or SIGTERM, then call their `destroy_node`. A refusal ends with its own status."""
+def spin(make: Callable[[], Node | Sequence[Node]], hang_s: float | None = None) -> None:
+    """Run nodes until SIGINT or SIGTERM, then call their `destroy_node`. A refusal ends with its own status.
+
+    A process whose loop stands still for `hang_s` logs where and exits, so that its launcher starts it again.
+    """
     stopping: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda heard, _: stopping.append(heard))  # never in the middle of a callback
@@ -42,7 +48,11 @@ def spin(make: Callable[[], Node | Sequence[Node]]) -> None:
         executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
+        watched_s = -math.inf
         while not stopping:
+            if hang_s is not None and time.monotonic() - watched_s > 1:
+                watched_s = time.monotonic()
+                faulthandler.dump_traceback_later(hang_s, exit=True)
             executor.spin_once(timeout_sec=0.2)
     except CapsportError as error:
         print(f"capsport: {error}", file=sys.stderr)

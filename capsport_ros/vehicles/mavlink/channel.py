@@ -25,7 +25,8 @@ class Channel:
         self.other_system = 0  # of a second one, which makes it unclear who the drone is
         self.on_transfer: Callable[[Frame], None] | None = None
         self._tlog = tlog
-        self._lock = threading.RLock()
+        self._reading = threading.RLock()  # keeps frames in order; held while MAVSDK is fed, so never taken from it
+        self._lock = threading.RLock()  # for the link and the log; nothing is called while it is held
         self._splitter = Splitter()
         self._inbox: list[Frame] = []
         self._sequence = 0
@@ -33,33 +34,36 @@ class Channel:
 
     def pump(self) -> None:
         """Read what has come. A transfer gets its messages at once; the rest wait for `take`."""
-        with self._lock:
-            for _ in range(0 if self._closed else _MOST_READS):
-                if not (data := self.link.read()):
-                    return
-                for frame in self._splitter.feed(data):
-                    self._sort(frame)
+        with self._reading:
+            for _ in range(_MOST_READS):
+                with self._lock:
+                    if self._closed or not (data := self.link.read()):
+                        return
+                    transfers = [frame for frame in self._splitter.feed(data) if self._sort(frame)]
+                for frame in transfers:
+                    if listener := self.on_transfer:
+                        listener(frame)
 
-    def _sort(self, frame: Frame) -> None:
+    def _sort(self, frame: Frame) -> bool:
+        """True for a frame of a transfer."""
         if self._tlog:
             self._tlog.add(frame.raw)
         if frame.component != AUTOPILOT:
-            return
+            return False
         if frame.system != self.system:
             if frame.kind != mav.MAVLINK_MSG_ID_HEARTBEAT or decode(frame).autopilot == mav.MAV_AUTOPILOT_INVALID:
-                return
+                return False
             if self.system:
                 self.other_system = frame.system
-                return
+                return False
             self.system = frame.system
         self.link.answer_last_sender()
         if frame.kind not in TRANSFER_KINDS:
             self._inbox.append(frame)
-        elif listener := self.on_transfer:
-            listener(frame)
+        return frame.kind in TRANSFER_KINDS
 
     def take(self) -> list[Frame]:
-        with self._lock:
+        with self._reading:
             self.pump()
             frames, self._inbox = self._inbox, []
         return frames
