@@ -7,11 +7,12 @@ from importlib.metadata import EntryPoint, entry_points
 from capsport_ros.airports.protocol import AirportDriver
 from capsport_ros.formats.fleet_settings import PLUG_IN_GROUP
 from capsport_ros.model.errors import BadInputError
-from capsport_ros.model.fleet import MODBUS, PAD, FleetAirport
+from capsport_ros.model.fleet import DJI, MODBUS, PAD, FleetAirport
 
 BUILT_IN = {  # not entry points, since colcon installs no Python metadata
     PAD: "capsport_ros.airports.pad:PadDriver",
     MODBUS: "capsport_ros.airports.modbus:ModbusDriver",
+    DJI: "capsport_ros.airports.dji:DockDriver",
 }
 
 

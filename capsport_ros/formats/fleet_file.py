@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Annotated, Any, Self
+from unicodedata import normalize
 
 import yaml
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -55,7 +56,9 @@ class _AirportEntry(Strict):
 
     @model_validator(mode="after")
     def _fits_its_driver(self) -> Self:
-        if self.driver not in BUILT_IN_SETTINGS and not self.remote:  # a remote one's plug-in is on its own computer
+        misspelt = normalize("NFKC", self.driver).casefold().strip(".,;") in BUILT_IN_SETTINGS
+        elsewhere = self.remote and not misspelt  # its plug-in need only be on its own computer
+        if self.driver not in BUILT_IN_SETTINGS and not elsewhere:
             known = [*BUILT_IN_SETTINGS, *entry_points(group=PLUG_IN_GROUP).names]
             if self.driver not in known:
                 raise FaultAt(("driver",), f"'{self.driver}' is not installed. Choose from {', '.join(known)}")
@@ -93,6 +96,8 @@ class _FleetFile(Strict):
             if airport.driver == MODBUS and not airport.remote:  # remote ones may each have a private network
                 plc = BUILT_IN_SETTINGS[MODBUS].model_validate(airport.settings).model_dump()
                 claim("PLC", "{host}:{port} unit {unit}".format_map(plc), ("airports", i, "settings"))
+            if airport.driver == DJI:
+                claim("dock serial", airport.settings["serial"], ("airports", i, "settings", "serial"))
             for j, drone in enumerate(airport.drones):
                 claim("drone id", drone.id, ("airports", i, "drones", j, "id"))
                 if drone.link is not None:

@@ -78,6 +78,7 @@ class _ProfileFile(Strict):
     max_wind_mps: float = Field(10, ge=0, le=50)
     max_rain: int = Field(0, ge=0, le=3)
     dji: _DjiEntry | None = None
+    capacity: int | None = Field(None, ge=1, le=1000)
 
     def profile(self) -> DroneProfile:
         return DroneProfile(

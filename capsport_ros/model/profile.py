@@ -63,3 +63,4 @@ class DroneProfile:
     max_wind_mps: float
     max_rain: int  # 0 none, 1 light, 2 moderate, 3 heavy
     dji: DjiIds | None = None  # None where the aircraft takes no WPML
+    capacity: int | None = None  # drones per airport, where its airport decides that: a dock holds one

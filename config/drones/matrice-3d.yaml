@@ -23,3 +23,4 @@ max_wind_mps: 8
 max_rain: 0  # 0 none, 1 light, 2 moderate, 3 heavy
 max_items: 65535  # WPML's limit
 dji: {drone: 91, drone_sub: 0, payload: 80, payload_sub: 0}
+capacity: 1  # a dock holds one aircraft

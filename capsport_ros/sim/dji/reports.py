@@ -1,0 +1,94 @@
+"""What the dock reports, in the shapes of DJI's samples."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from capsport_ros.sim.dji.aircraft import Mode
+
+if TYPE_CHECKING:
+    from capsport_ros.sim.dji.dock import Dock
+
+Table = dict[str, Any]
+_ELLIPSOID_M = 34.2
+
+
+def topology(dock: Dock) -> Table:
+    aircraft = {"sn": dock.aircraft_serial, "domain": "0", "type": dock.ids.drone, "sub_type": dock.ids.drone_sub}
+    return {"domain": "3", "type": 2, "sub_type": 0, "sub_devices": [{**aircraft, "index": "A"}] * dock.powered}
+
+
+def dock_osd(dock: Dock) -> list[Table]:
+    """In parts, as a real dock sends it."""
+    charge = dock.aircraft.charge
+    return [
+        {"job_number": len(dock.aircraft.flights), "working_voltage": 25440, "backup_battery": {"switch": 1}},
+        {
+            "latitude": dock.site.latitude,
+            "longitude": dock.site.longitude,
+            "height": _ELLIPSOID_M,
+            "mode_code": 4 if dock.flight_id else 0,
+            "cover_state": dock.cover,
+            "emergency_stop_state": int(dock.emergency_stop),
+            "wind_speed": dock.wind_mps,
+            "rainfall": dock.rain,
+            "drone_in_dock": int(dock.aircraft.mode is Mode.STANDBY),
+            "drone_charge_state": {"state": int(charge < 1 and not dock.powered), "capacity_percent": _percent(charge)},
+            "alternate_land_point": {"safe_land_height": 30, "is_configured": 1},
+            "sub_device": {
+                "device_sn": dock.aircraft_serial,
+                "device_model_key": f"0-{dock.ids.drone}-{dock.ids.drone_sub}",
+                "device_online_status": int(dock.powered),
+                "device_paired": 1,
+            },
+        },
+    ]
+
+
+def aircraft_osd(dock: Dock) -> Table:
+    """It has no fix until it is about to fly."""
+    aircraft, body = dock.aircraft, dock.aircraft.body
+    longitude, latitude = dock.plane.to_degrees((body.x, body.y))[0].tolist() if dock.step_code > 7 else (0, 0)
+    return {
+        "latitude": latitude,
+        "longitude": longitude,
+        "height": round(_ELLIPSOID_M + body.z, 1),
+        "elevation": round(body.z, 1),
+        "home_distance": math.hypot(body.x, body.y),
+        "horizontal_speed": round(math.hypot(body.vx, body.vy), 1),
+        "vertical_speed": round(body.vz, 1),
+        "attitude_head": round(aircraft.heading_deg, 1),
+        "mode_code": int(aircraft.mode),
+        "battery": {"capacity_percent": _percent(aircraft.charge)},
+        f"{dock.ids.payload}-0-0": {"gimbal_pitch": -90, "payload_index": f"{dock.ids.payload}-0-0"},
+    }
+
+
+def progress(dock: Dock) -> Table:
+    aircraft = dock.aircraft
+    state = {Mode.TAKE_OFF: 5, Mode.WAYLINE: 6 if aircraft.on_wayline else 5, Mode.MANUAL: 7}.get(aircraft.mode, 9)
+    extra: Table = {
+        "flight_id": dock.flight_id,
+        "wayline_id": 0,
+        "current_waypoint_index": aircraft.passed,
+        "wayline_mission_state": state if dock.step_code >= 24 else 2,
+        "media_count": 0,  # a dock counts its photos after the landing
+    }
+    if (broken := aircraft.broken) is not None:
+        place = {"index": broken.index, "state": 0, "progress": broken.progress, "wayline_id": 0}
+        extra["break_point"] = {**place, "break_reason": broken.reason}
+    status = "paused" if dock.paused else "in_progress"
+    return {"result": 0, "output": {"status": status, "progress": {"current_step": dock.step_code}, "ext": extra}}
+
+
+def result(dock: Dock, failure: int) -> Table:
+    output, flew = progress(dock)["output"], dock.aircraft.passed > 0
+    output["status"] = "ok" if not failure else "partially_done" if flew else "failed"
+    output["progress"] = {"current_step": 35, "percent": 100}
+    output["ext"]["media_count"] = len(dock.aircraft.flights[-1].photos) if flew else 0
+    return {"result": failure, "output": output}
+
+
+def _percent(charge: float) -> int:
+    return round(100 * charge)

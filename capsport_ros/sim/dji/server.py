@@ -1,0 +1,106 @@
+"""The simulated dock on a real broker, paced against the wall's clock."""
+
+from __future__ import annotations
+
+import ssl
+import threading
+import time
+import urllib.request
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from capsport_ros.sim.dji.dock import STEP_S, Dock, Site
+
+_MAX_DEBT_S = 0.02  # wall time lost beyond this stays lost, so that it never races to catch up
+_NAP_S = 0.01
+_INBOUND = ("services", "requests_reply", "events_reply")
+
+
+def download(url: str) -> bytes:
+    if not url.startswith(("http://", "https://")):
+        raise ValueError("not a web link")
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as response:
+        return bytes(response.read())
+
+
+class SimulatedDock:
+    """Runs in threads of its own while it is entered. Its broker is on loopback."""
+
+    def __init__(
+        self,
+        site: Site,
+        port: int,
+        speedup: float = 1.0,
+        login: tuple[str, str] | None = None,
+        ca_file: Path | None = None,
+        leader: Callable[[], float] | None = None,
+    ) -> None:
+        """`leader` tells another simulator's time, which the dock then keeps pace with."""
+        self._leader = leader
+        self._dock, self._port, self.speedup = Dock(site, download, time.time()), port, speedup
+        self._lock, self._stop = threading.Lock(), threading.Event()
+        self._inbox: deque[tuple[str, bytes] | bool] = deque()
+        self._thread = threading.Thread(target=self._run, name="dock", daemon=True)
+        client = self._client = Client(CallbackAPIVersion.VERSION2, site.serial)
+        if login is not None:
+            client.username_pw_set(*login)
+        if ca_file is not None:
+            client.tls_set_context(ssl.create_default_context(cafile=ca_file))
+        client.reconnect_delay_set(1, 1)
+        client.on_connect = self._on_connect
+        client.on_disconnect = lambda *_: self._inbox.append(False)
+        client.on_message = lambda _client, _data, message: self._inbox.append((message.topic, message.payload))
+
+    def __enter__(self) -> Self:
+        self._client.connect_async("127.0.0.1", self._port, keepalive=10)
+        self._client.loop_start()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    @contextmanager
+    def dock(self) -> Iterator[Dock]:
+        """Stands still meanwhile."""
+        with self._lock:
+            yield self._dock
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if not reason.is_failure:
+            serial = self._dock.site.serial
+            for topic in (
+                *(f"thing/product/{serial}/{name}" for name in _INBOUND),
+                f"sys/product/{serial}/status_reply",
+            ):
+                client.subscribe(topic)
+            self._inbox.append(True)
+
+    def _run(self) -> None:
+        due_s, led_s = time.monotonic(), self._leader() if self._leader else 0.0
+        while not self._stop.wait(max(0.0, due_s - time.monotonic())):
+            if self._leader is not None and self._leader() < led_s:
+                due_s = time.monotonic() + _NAP_S
+                continue
+            led_s += STEP_S
+            with self.dock() as dock:
+                while self._inbox:
+                    if isinstance(news := self._inbox.popleft(), bool):
+                        dock.set_online(news)
+                    else:
+                        dock.receive(*news)
+                dock.step()
+                outbox, dock.outbox = dock.outbox, []
+            for topic, payload in outbox:
+                self._client.publish(topic, payload)
+            if self._leader is None:
+                due_s = max(due_s + STEP_S / self.speedup, time.monotonic() - _MAX_DEBT_S)

@@ -1,0 +1,1 @@
+"""DJI docks and their aircraft, through the Cloud API."""

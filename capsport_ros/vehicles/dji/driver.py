@@ -1,0 +1,60 @@
+"""The vehicle driver for DJI docks: one session and one connection for each, and the servers of their waylines."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from capsport_ros.flight.commands import Command
+from capsport_ros.flight.events import VehicleEvent
+from capsport_ros.model.fleet import FleetAirport
+from capsport_ros.model.plan import Plan
+from capsport_ros.vehicles.dji.files import FileServer
+from capsport_ros.vehicles.dji.link import Link
+from capsport_ros.vehicles.dji.messages import Message
+from capsport_ros.vehicles.dji.session import Session
+from capsport_ros.vehicles.dji.settings import dock_settings, read_secrets
+
+_BACKLOG = 10_000
+
+
+class DjiDriver:
+    """The airport's driver lets a dock join; this one flies its aircraft. Records of tasks go in `folder`."""
+
+    def __init__(self, docks: Sequence[FleetAirport], plan: Plan, folder: Path) -> None:
+        self._sessions: dict[str, Session] = {}
+        self._inboxes: dict[str, deque[Message | str]] = {}  # filled by the links' threads; text is their trouble
+        servers: dict[tuple[str, int], FileServer] = {}
+        with ExitStack() as opened:
+            for airport in docks:
+                settings, drone = dock_settings(airport), airport.drones[0].id
+                if (address := (settings.files_host, settings.files_port)) not in servers:
+                    servers[address] = FileServer(*address)
+                    opened.callback(servers[address].close)
+                inbox = self._inboxes[drone] = deque(maxlen=_BACKLOG)
+                link = Link(settings, read_secrets(settings).password, inbox.append, inbox.append)
+                self._sessions[drone] = Session(airport, plan, folder, link, servers[address])
+                link.start()
+                opened.callback(link.close)
+            self._opened = opened.pop_all()
+
+    def send(self, command: Command) -> None:
+        self._sessions[command.drone].send(command, time.monotonic())
+
+    def poll(self) -> list[VehicleEvent]:
+        events, wall_s = [], time.monotonic()
+        for drone, session in self._sessions.items():
+            inbox = self._inboxes[drone]
+            for news in [inbox.popleft() for _ in range(len(inbox))]:
+                if isinstance(news, str):
+                    session.remark(f"{news}, so its dock is out of reach.")
+                else:
+                    session.hear(news, wall_s)
+            events += session.poll(wall_s)
+        return events
+
+    def close(self) -> None:
+        self._opened.close()

@@ -1,0 +1,180 @@
+"""A simulated dock wired straight to the drivers' logic: the real messages, with no broker, sockets or clock."""
+
+import itertools
+from dataclasses import replace
+
+from capsport_ros.airports.dji_joining import answer
+from capsport_ros.flight.commands import Command, Launch, Prepare
+from capsport_ros.flight.events import Outcome, Remark, Reply, Telemetry
+from capsport_ros.flight.route import Fence
+from capsport_ros.flight.waypoints import mission_route
+from capsport_ros.formats.profiles import load_profile
+from capsport_ros.model.fleet import FleetAirport, FleetDrone
+from capsport_ros.sim.dji.dock import STEP_S, Dock, Site
+from capsport_ros.vehicles.dji.messages import parse
+from capsport_ros.vehicles.dji.session import Session
+from capsport_ros.vehicles.dji.settings import Secrets, dock_settings
+from support.stand_in import Flown
+from support.values import PLANE
+
+SERIAL = "7CTDM5900B3X1B"
+LICENCE = ("123456", "the-app-key-0f3a", "the+app/licence==")
+MATRICE = replace(load_profile("matrice-3d"), recharge_s=300)
+
+
+def dock_entry(name="home", drone="m3d", **settings):
+    settings = {"serial": SERIAL, "aircraft": "matrice-3d", **settings}
+    return FleetAirport(name, (FleetDrone(drone, "", steerable=False),), "dji", settings)
+
+
+def site_at(airport, **fields):
+    longitude, latitude = PLANE.to_degrees(airport.xy)[0].tolist()
+    return Site(
+        **{"serial": SERIAL, "drone": MATRICE, "licence": LICENCE, **fields}, longitude=longitude, latitude=latitude
+    )
+
+
+class Wired:
+    """The session's channel and shelf. `tamper(message, payload)` may change what passes, or drop it with None."""
+
+    url = "http://shelf"
+
+    def __init__(self, plan, folder, entry=None, **site):
+        self.plan, self.folder, self.entry = plan, folder, entry or dock_entry()
+        self.files, self.trouble, self.now_s, self.tamper = {}, "", 0.0, lambda _, payload: payload
+        self.dock = Dock(site_at(plan.airport(self.entry.id), **site), self._download, epoch_s=1.7e9)
+        self.dock.set_online(True)
+        self.track, self.replies, self.remarks, self._ids = [], {}, [], itertools.count(1)
+        self.restart()
+
+    def restart(self):
+        self.topics, self._down = set(), []
+        self.files.clear()
+        self.session = Session(self.entry, self.plan, self.folder, self, self)
+
+    def subscribe(self, name):
+        self.topics.add(name)
+
+    def publish(self, name, payload):
+        if not self.trouble:
+            self._down.append((name, payload))
+
+    def offer(self, name, content):
+        self.files[name] = content
+        return f"/{name}"
+
+    def withdraw(self, name):
+        self.files.pop(name, None)
+
+    def _download(self, url):
+        return self.files[url.removeprefix(f"{self.url}/")]
+
+    def cut(self, cut=True):
+        self.trouble = "the broker is down" if cut else ""
+        self.dock.set_online(not cut)
+
+    def second(self):
+        for _ in range(round(1 / STEP_S)):
+            self.now_s += STEP_S
+            down, self._down = self._down, []
+            for name, payload in down:
+                if not self.trouble and (payload := self.tamper(parse(name, payload), payload)):
+                    self.dock.receive(name, payload)
+            self.dock.step()
+            up, self.dock.outbox = self.dock.outbox, []
+            for name, payload in up:
+                if (payload := self.tamper(parse(name, payload), payload)) and (message := parse(name, payload)):
+                    self.hear(name, message)
+        events = self.session.poll(self.now_s)
+        for event in events:
+            match event:
+                case Telemetry():
+                    self.track.append(event)
+                case Reply():
+                    self.replies.setdefault(event.command_id, []).append(event)
+                case Remark():
+                    self.remarks.append(event.text)
+        return events
+
+    def hear(self, name, message):
+        if (data := answer(message, self.entry.id, dock_settings(self.entry), Secrets("", *LICENCE))) is not None:
+            self.publish(*message.reply(data, self.dock.time_s))
+        if name in self.topics:
+            self.session.hear(message, self.now_s)
+
+    def until(self, condition, limit_s=2000):
+        for _ in range(limit_s):
+            self.second()
+            if result := condition():
+                return result
+        raise AssertionError((self.track[-1:], self.remarks, self.dock.calls))
+
+    def see(self, condition):
+        first = len(self.track)
+        return self.until(lambda: len(self.track) > first and condition(self.track[-1]) and self.track[-1])
+
+    def wait(self, seconds):
+        for _ in range(seconds):
+            self.second()
+
+    def ask(self, order):
+        command = Command(next(self._ids), self.entry.drones[0].id, order)
+        self.session.send(command, self.now_s)
+        (reply,) = self.until(lambda: self.replies.get(command.id))
+        return reply
+
+    def do(self, order):
+        reply = self.ask(order)
+        assert reply.outcome is Outcome.DONE, reply
+        return reply
+
+    def prepare(self, route_id=1):
+        self.see(lambda now: now.healthy and not now.armed)
+        return self.ask(Prepare(route_id, mission_route(self.plan, self.plan.missions[0]), Fence(()), 80.0))
+
+    def launch(self, route_id=1):
+        assert self.prepare(route_id).outcome is Outcome.DONE
+        self.do(Launch(route_id))
+        return self
+
+    def asked(self, method):
+        return [data for name, data in self.dock.calls if name == method]
+
+
+class _Docked:
+    """What Flown needs of a stand-in."""
+
+    def __init__(self, wired):
+        self.wired, self.home = wired, wired.plan.airport(wired.entry.id).xy
+        self.name, self.mode, self.overruled, self.flown_m = wired.entry.drones[0].id, None, 0, 0.0
+
+    @property
+    def place(self):
+        body = self.wired.dock.aircraft.body
+        return [self.home[0] + body.x, self.home[1] + body.y, body.z]
+
+    def step(self, now, station_up):
+        return self.wired.second()
+
+    def take(self, command, now):
+        self.wired.session.send(command, self.wired.now_s)
+        return []
+
+
+class FlownWithDock(Flown):
+    """The plan's first airport is a dock; any others hold stand-ins for PX4."""
+
+    def __init__(self, plan, folder, settings=None, seed=0, **site):
+        self.wired = Wired(plan, folder, dock_entry(plan.airports[0].id, **(settings or {})), **site)
+        self.dock = self.wired.dock
+        super().__init__(plan, seed, folder=folder)
+
+    def _boot(self, run):
+        entry = self.wired.entry
+        if self.fleet.airports[0] is not entry:
+            gone = {drone.id for drone in self.fleet.airports[0].drones}
+            self.drones = {name: each for name, each in self.drones.items() if name not in gone}
+            self.drones[entry.drones[0].id] = _Docked(self.wired)
+            self.fleet = replace(self.fleet, airports=(entry, *self.fleet.airports[1:]))
+        self.wired.restart()
+        super()._boot(run)
