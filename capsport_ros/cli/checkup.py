@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 
 from capsport_ros.airports.drivers import open_driver
 from capsport_ros.airports.protocol import Cover, Finding, Lift, Reading
+from capsport_ros.flight.preflight import AT_AIRPORT_M
 from capsport_ros.formats.fleet_template import drones_needed
 from capsport_ros.model.errors import BadInputError
 from capsport_ros.model.fleet import Fleet, FleetAirport, fleet_faults
 from capsport_ros.model.plan import Plan
 from capsport_ros.model.profile import DroneProfile
 from capsport_ros.model.validation import validate
+from capsport_ros.vehicles.dji.fit import check_docks
 from capsport_ros.vehicles.mavlink.inspection import Inspection, inspect_drones
 
 WEATHER = "weather"
-STANDS_WITHIN_M = 15.0
 LOW_CHARGE = 0.9
 RAIN = ("no rain", "light rain", "moderate rain", "heavy rain")
 
@@ -46,10 +47,10 @@ def check_up(plan: Plan, fleet: Fleet, timeout_s: float, only: str | None = None
     needed = drones_needed(plan)
     used = [airport for airport in fleet.airports if airport.id in needed]
     homes = {drone: airport for airport in used for drone in airport.drones if drone.link}
+    remote = _remote_airports(Fleet(tuple(a for a in used if a.remote)), profile, timeout_s)
     with ThreadPoolExecutor(max_workers=64) as pool:
         drones = pool.submit(inspect_drones, list(homes), timeout_s, plan.settings.speed_mps)
         local = {a.id: pool.submit(_airport, a, profile, timeout_s) for a in used if not a.remote}
-        remote = _remote_airports([airport.id for airport in used if airport.remote], profile, timeout_s)
         found = {"plan": list(_plan(plan, fleet, needed))}
         for airport in used:
             found[f"airport {airport.id}"] = remote[airport.id] if airport.remote else local[airport.id].result()
@@ -70,6 +71,13 @@ def _plan(plan: Plan, fleet: Fleet, needed: dict[str, int]) -> Iterator[Finding]
         yield Finding("fleet", False, cause, remedy)
     if not faults:
         yield Finding("fleet", True, "it has each of the plan's airports")
+    try:
+        cautions, fits = check_docks(fleet, plan), True
+    except BadInputError as error:
+        cautions, fits = [str(error)], False
+    for caution in cautions:
+        cause, _, remedy = caution.rpartition(". ")
+        yield Finding("docks", fits, cause, remedy)
     for airport in fleet.airports:
         if (count := len(airport.drones)) < needed.get(airport.id, 0):
             detail = f"'{airport.id}' has {count} of the {needed[airport.id]} drones planned"
@@ -89,21 +97,21 @@ def _airport(airport: FleetAirport, profile: DroneProfile, timeout_s: float) -> 
     return found
 
 
-def _remote_airports(ids: Sequence[str], profile: DroneProfile, timeout_s: float) -> dict[str, list[Finding]]:
-    if not ids:
+def _remote_airports(fleet: Fleet, profile: DroneProfile, timeout_s: float) -> dict[str, list[Finding]]:
+    if not fleet.airports:
         return {}
     from capsport_ros.nodes.airport_listener import listen
 
-    heard = listen(ids, timeout_s)
+    heard = listen(fleet, timeout_s)
     remedy = (
-        "Start airport.launch.xml on its computer. Give both computers the same ROS_DOMAIN_ID and ROS_NAMESPACE, "
+        "Run `capsport fleet serve` on its computer. Give both computers the same ROS_DOMAIN_ID and ROS_NAMESPACE, "
         "and each the other's address in ROS_STATIC_PEERS."
     )
     return {
         name: [Finding("node", True, "it is heard"), *judge(heard[name], profile)]
         if name in heard
         else [Finding("node", False, "it is not heard", remedy)]
-        for name in ids
+        for name in (airport.id for airport in fleet.airports)
     }
 
 
@@ -149,7 +157,7 @@ def _drone(seen: Inspection, plan: Plan, airport: FleetAirport) -> Iterator[Find
         here = plan.survey.plane.to_metres((seen.longitude, seen.latitude))[0]
         off_m = math.dist(here, plan.airport(airport.id).xy)
         remedy = "Check which drone is on this link. Then move the drone, or plan again with the airport's true site."
-        near = off_m <= STANDS_WITHIN_M
+        near = off_m <= AT_AIRPORT_M
         yield Finding("position", near, f"{off_m:,.0f} m from '{airport.id}'", "" if near else remedy)
 
     if math.isnan(seen.charge):

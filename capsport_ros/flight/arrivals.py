@@ -14,6 +14,7 @@ from capsport_ros.flight.traffic import LOOK_S, approach_s
 from capsport_ros.model.plane import XY
 
 _NOTICE_S = LOOK_S + 40.0  # time for a cover to open
+_OPENING_S = 60.0  # of another airport, which gets no notice
 _CLEAR_OF_THE_AIRPORT_M = 25.0
 _FORECAST_FACTOR, _SPARE_CHARGE = 1.3, 0.03
 _SPOT_M = 4.0  # between drones at one alternate point
@@ -110,7 +111,7 @@ def _other_places(desk: Desk, aloft: Aloft, flights: Collection[Aloft]) -> Itera
         report = desk.reports[airport.id]
         coming = sum(other.flight.landing_at == airport.id for other in flights)
         if not report.fault and not desk.bad_weather(airport.id) and report.free_bays > coming:
-            yield airport.id, airport.xy, cost(airport.xy)
+            yield airport.id, airport.xy, cost(airport.xy) + _OPENING_S / settings.drone.endurance_s
     spot = flight.landing_xy
     if (alternate := desk.alternates.get(flight.landing_at)) is not None:
         angle = 2.4 * aloft.drone.slot  # a sunflower keeps the spots apart, and close to the point

@@ -22,10 +22,12 @@ _HEAD = """\
 # An airport is a pad, with no moving parts, unless it names a driver. For a box on a PLC, add under its id:
 #   driver: modbus
 #   settings: {host: PLC_ADDRESS, port: 502, unit: 1, registers: my-registers.yaml}
-#   alternate: {latitude: ..., longitude: ...}   # open ground 15 to 500 m away, for when it cannot open
+#   alternate: {latitude: ..., longitude: ...}   # open ground 30 to 500 m away, for when it cannot open
 #   spare_bays: 1                                # if it has room for another airport's drone
 #   remote: true                                 # if its node runs on the airport's own computer
-# List its drones in the order of their bays. For a DJI dock, see the field guide.
+# List its drones in the order of their bays. A DJI dock (docs/dji.md) holds one drone, which has no link:
+#   driver: dji
+#   settings: {serial: DOCK_SERIAL, aircraft: matrice-3d, broker: BROKER_ADDRESS, files_host: THIS_COMPUTER}
 format_version: 1
 airports:
 """

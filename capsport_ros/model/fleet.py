@@ -13,7 +13,7 @@ from capsport_ros.model.errors import BadInputError
 from capsport_ros.model.plan import Plan
 
 PAD, MODBUS, DJI = "pad", "modbus", "dji"
-ALTERNATE_NEAREST_M = 15.0  # clear of the cover, and told from the airport by plain GPS
+ALTERNATE_NEAREST_M = 30.0  # so that no drone there is taken to stand in the airport
 ALTERNATE_FARTHEST_M = 500.0  # no budget pays for the way there
 
 

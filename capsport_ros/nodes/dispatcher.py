@@ -31,6 +31,8 @@ from capsport_ros.nodes.runtime import header, parameter, spin
 from capsport_ros.vehicles.dji.fit import check_docks
 
 _TURN_S, _BATCH_S, _STATUS_S, _LEAST_STATUS_S = 0.015, 0.04, 0.5, 0.15
+_AT_WORK = ("opening", "presenting", "cleared", "watching", "stowing", "closing")
+_AIRPORT_GONE_S = 5.0
 _COMMANDS = {
     topics.START: Dispatch.start,
     topics.PAUSE: Dispatch.pause,
@@ -61,6 +63,7 @@ class Dispatcher(Node):
         self._status_s, self._status_due, self._alerts_logged = -math.inf, True, 0
         self._route_ids: list[tuple[int, bool]] | None = None
         self._requests: list[Any] = []
+        self._unsettled_s: dict[str, float] = {}  # by airport: when it last had more to do before it is shut
         self._out = {
             topic: topic.publisher(self)
             for topic in (topics.RUN, topics.RUN_PLAN, topics.ROUTES, topics.TELEMETRY, topics.AIRPORT_REQUESTS)
@@ -124,6 +127,8 @@ class Dispatcher(Node):
         return self._fleet.stat().st_mtime_ns if self._fleet.is_file() else 0
 
     def _hear_airport(self, state: Any) -> None:
+        at_work = state.step in _AT_WORK and state.cover != "none" and not state.fault
+        self._unsettled_s[state.airport] = time.monotonic() if at_work else -math.inf
         if self._flying:
             self._flying.hear_airport(messages.airport_report(state))
 
@@ -191,7 +196,9 @@ class Dispatcher(Node):
             run, dispatch = flying.run, flying.dispatch
             status.plan_id, status.approved, status.time_s = flying.plan_id, dispatch.approved, float(run.now_s)
             status.paused = len(run.standing.paused) == len(dispatch.desk.drones)
-            status.finished = dispatch.finished and not math.isnan(flying.coverage)
+            # Whoever sees `finished` may stop the nodes, which would leave a cover open over uncharged drones.
+            shut = all(time.monotonic() - heard_s > _AIRPORT_GONE_S for heard_s in self._unsettled_s.values())
+            status.finished = dispatch.finished and shut and not math.isnan(flying.coverage)
             status.coverage = flying.coverage
             status.missions = [messages.mission_status(run.flights[name]) for name in sorted(run.flights)]
             status.checks = [msg.Check(**asdict(check)) for check in dispatch.departures.preflight(dispatch.aloft)]

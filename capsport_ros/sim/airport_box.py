@@ -6,6 +6,7 @@ It has no interlocks: it does what it is told, and notes what would have broken 
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 
 COVER_S, LIFT_S = 12.0, 8.0  # for a whole travel
@@ -54,6 +55,7 @@ class Box:
     on_lift: int = 0
     damage: set[str] = field(default_factory=set)
     writes: int = 0
+    history: deque[tuple[float, int]] = field(default_factory=lambda: deque([(0.0, 0)], 1000))  # of `presented`
 
     def __post_init__(self) -> None:
         self.orders = [0] * (CHARGE + self.bays)
@@ -96,6 +98,8 @@ class Box:
             left_s = wall_s * self.speedup
             while left_s > 0 and not self.fault and self._move(min(left_s, _STEP_S), alone):
                 left_s -= _STEP_S
+        if self.presented != self.history[-1][1]:
+            self.history.append((now_s, self.presented))
 
     def _move(self, seconds: float, alone: bool) -> bool:
         cover_open, bay = bool(self.orders[COVER]), self.orders[BAY]

@@ -1,10 +1,15 @@
-"""A cut network silences a drone for longer than it can fly."""
+"""A cut network silences a drone for longer than it can fly, or an airport that a drone should land in."""
+
+import math
+from dataclasses import replace
 
 import pytest
-from support.plans import stacked_plan
+from support.plans import plan_of, stacked_plan, sweep
 from support.stand_in import Flown
+from support.values import DRONE
 
 from capsport_ros.flight.run import State
+from capsport_ros.model.plan import Airport
 
 
 def cut(seconds, airport_too):
@@ -30,3 +35,21 @@ def test_a_link_that_never_returns_still_ends_the_run():
     flown = cut(1e9, airport_too=True)
     assert not flown.finish().complete
     assert flown.flights["m01"].detail.startswith("lost")
+
+
+def test_a_diverted_drone_keeps_its_reserve_though_the_other_airport_is_slow_to_open():
+    home, other = Airport("home", (0.0, -100.0)), Airport("other", (300.0, -100.0))
+    plan = plan_of(
+        [home, other], [sweep("m01", home, 0, 0, 500, 2)], altitude_m=100, drone=replace(DRONE, endurance_s=700)
+    )
+    flown = Flown(plan, drones=1, driver="modbus", spare_bays=1).start()
+    flown.until(lambda: flown.flights["m01"].lifted_off)
+    flown.conditions = {"home": {"fault": "it is silent"}, "other": {"free_bays": 1}}
+    flown.until(lambda: flown.flights["m01"].landing_at == "other")
+    flown.dispatch.desk.cleared = lambda *_: False
+    flown.wait(60)
+    del flown.dispatch.desk.cleared
+    flown.finish()
+    place, charge = flown.drones["home-0"].landings[0]
+    assert math.dist(place, other.xy) < 3
+    assert charge >= DRONE.landing_reserve

@@ -49,6 +49,7 @@ def test_a_box_is_read_and_written_again_elsewhere(tmp_path):
     ("old", "new", "message"),
     [
         ("port:", "prot:", "line 6: .*no such setting. Try 'port'"),
+        ("modbus", "Modbus", "line 3: driver: 'Modbus' is not installed"),
         ("5020", "70000", "line 6: 'port' cannot be"),
         ("      host: 127.0.0.1\n", "", "line 4: 'host' is missing"),
         ("127.0.0.1\n", "127.0.0.1/x y\n", "line 5: 'host' cannot be"),

@@ -41,3 +41,35 @@ def init(
     write_atomic(path, fleet_template(plan))
     check = shlex.join(["capsport", "doctor", str(directory), "--fleet", str(path)])
     print(f"Wrote {path}. Put in each drone's link, then check them all with: {check}")
+
+
+@fleet.command(epilog="Example: capsport fleet serve fleet.yaml --airport site-3 --logs logs")
+def serve(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A copy of the ground station's fleet file.")],
+    airport: Annotated[str, typer.Option(metavar="ID", help="This airport; several with commas between.")],
+    logs: Annotated[Path, typer.Option(metavar="DIR", help="Where the node's log goes.")] = Path("airport"),
+    params: Annotated[Path | None, typer.Option(metavar="FILE", help="ROS parameters for the node.")] = None,
+) -> None:
+    """Run a remote airport's node on its own computer, until stopped."""
+    import signal
+    import time
+    from contextlib import suppress
+
+    from capsport_ros.formats.files import read_text
+    from capsport_ros.formats.fleet_file import read_fleet
+    from capsport_ros.nodes.field_network import field_network
+    from capsport_ros.nodes.station import Station
+
+    network = field_network(read_fleet(file))
+    if not airport.strip():
+        raise BadInputError("--airport is empty. Give the id of this computer's airport.")
+    arguments = {"fleet": file.absolute(), "airport": airport, "namespace": network.namespace}
+    if params is not None:
+        read_text(params)
+        arguments["params"] = params.absolute()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), Station("airport", logs, arguments, network.domain_id) as station:
+        print(f"Serving {airport} on ROS domain {station.domain_id}. The log is under {logs}.", flush=True)
+        while (failure := station.failure()) is None:
+            time.sleep(0.5)
+        raise failure
