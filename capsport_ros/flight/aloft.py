@@ -204,7 +204,7 @@ class Aloft:
         if self.step in (Step.LAUNCHING, Step.DIVERTING):
             if on_route:
                 self._follow()
-            elif self._answered and self._idle_for(30):
+            elif self.idle and self._idle_for(30):
                 self.stop()
         elif self.step is Step.FOLLOWING:
             if flight.track.camera_silent:

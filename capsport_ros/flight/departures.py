@@ -23,6 +23,7 @@ from capsport_ros.flight.waypoints import return_height_m
 
 _ATTEMPTS = 4
 _RETRY_AFTER_S = 10.0
+_PILOTS_ROOM_M = 500.0
 
 
 @dataclass
@@ -178,6 +179,11 @@ class Departures:
                     return False
         way = take_off_way(standby.path)
         x, y, _ = way[0].tolist()
+        ours = {other.drone.id for other in flights}
+        for drone in self._desk.drones.values():  # one of the fleet that a pilot has taken up
+            last = None if drone.id in ours or self._desk.silent(drone) else drone.last
+            if last is not None and last.airborne and not math.dist((last.x, last.y), (x, y)) > _PILOTS_ROOM_M:
+                return False
         return free_length(way, [other.claim for other in flights if other.claim.near(x, y, 600)]) == len(way)
 
     def _give_up_if_hopeless(self, airport: str, drones: list[Drone], busy: Collection[str]) -> None:

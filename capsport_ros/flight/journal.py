@@ -25,7 +25,7 @@ CREATE TABLE points (mission TEXT NOT NULL, time_s REAL, x REAL, y REAL, z REAL,
 CREATE TABLE alerts (number INTEGER PRIMARY KEY, time_s REAL, severity INTEGER, subject TEXT, text TEXT);
 CREATE TABLE commands (time_s REAL, drone TEXT, kind TEXT, route_id INTEGER);
 """
-_KEEP_NAN = ConfigDict(ser_json_inf_nan="constants")
+_KEEP_NAN = ConfigDict(ser_json_inf_nan="constants", arbitrary_types_allowed=True)
 # A dataclass takes no config of its own, so each is stored as a list of one.
 _FLIGHT = TypeAdapter(tuple[Flight], config=_KEEP_NAN)
 _TRACK = TypeAdapter(tuple[Track], config=_KEEP_NAN)

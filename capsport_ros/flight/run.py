@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 
-from capsport_ros.flight.odometer import Point
+from capsport_ros.flight.points import Points
 from capsport_ros.flight.route import Route
 from capsport_ros.flight.track import Track
 from capsport_ros.model.plan import Mission
@@ -72,7 +72,7 @@ class Flight:
     settled: bool = False  # what it left has been planned again, or given up
     abandoned: bool = False
     track: Track = field(default_factory=Track, compare=False)
-    points: list[Point] = field(default_factory=list, compare=False)
+    points: Points = field(default_factory=Points, compare=False)
 
 
 @dataclass

@@ -5,17 +5,25 @@ import signal
 import subprocess
 import time
 
+import numpy as np
 import pytest
+import shapely
 from support.plans import plan_of, stacked_plan, sweep
 from support.runs import flying, judge_flown, processes_of, saved, states
 from support.shared import needs_shared
 from support.simulator import simulator
+from support.values import PLANE, settings
 
+from capsport_ros import api
 from capsport_ros.cli.flight_options import FlightOptions, launch_for
+from capsport_ros.flight.journal import read_run
 from capsport_ros.formats.fleet_file import write_fleet
 from capsport_ros.model.errors import BadInputError
 from capsport_ros.model.fleet import Fleet, FleetAirport, FleetDrone
 from capsport_ros.model.plan import Airport
+from capsport_ros.model.settings import Method
+from capsport_ros.model.survey import Survey
+from capsport_ros.model.terrain import Terrain
 from capsport_ros.sim.px4.truth import read_truth
 
 SIM = ("--sim", "--speedup", 100)
@@ -139,3 +147,21 @@ def test_a_folder_that_holds_another_plan_is_left_alone(tmp_path):
         assert fly.wait() == 2
     assert "holds another plan" in fly.output
     assert other.read_text() == before
+
+
+@needs_shared
+def test_a_joint_plan_over_hills_and_round_a_zone_flies_through_faults(tmp_path):
+    east, north = np.meshgrid(np.arange(-1500, 3500, 25.0), np.arange(-1500, 3500, 25.0))
+    hills = Terrain((-1500.0, -1500.0), 25.0, (300 + 45 * np.sin(east / 400) * np.cos(north / 500)).astype("float32"))
+    survey = Survey(PLANE, shapely.box(0, 0, 1800, 1400), shapely.box(700, 500, 1100, 900), terrain=hills)
+    plan = api.make_plan(survey, settings(working_m=5000, altitude_m=80, front_overlap=0.5, method=Method.JOINT))
+    saved(plan, tmp_path)
+    faults = [word for spec in ("m01:battery@0.55", "m02:gps@0.4", "m03:link@0.3") for word in ("--fault", spec)]
+    with flying(tmp_path, *SIM, *faults) as fly:
+        report = fly.report()
+    assert {states(report)[name] for name in ("m01", "m02")} == {"aborted"}
+    assert judge_flown(plan, tmp_path, "--no-fly", tmp_path / "no-fly.geojson")["faults"] == []
+    points = np.array([point[1:3] for flight in read_run(fly.run).flights.values() for point in flight.points])
+    assert not shapely.contains_xy(survey.no_fly, points).any()
+    flights = [flight for drone in read_truth(fly.run / "simulator").vehicles.values() for flight in drone.flights]
+    assert all(flight.from_home_m < 3 and not flight.crashed for flight in flights)

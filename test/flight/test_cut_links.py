@@ -40,7 +40,11 @@ def test_a_link_that_never_returns_still_ends_the_run():
 def test_a_diverted_drone_keeps_its_reserve_though_the_other_airport_is_slow_to_open():
     home, other = Airport("home", (0.0, -100.0)), Airport("other", (300.0, -100.0))
     plan = plan_of(
-        [home, other], [sweep("m01", home, 0, 0, 500, 2)], altitude_m=100, drone=replace(DRONE, endurance_s=700)
+        [home, other],
+        [sweep("m01", home, 0, 0, 500, 2)],
+        altitude_m=40,
+        front_overlap=0.2,
+        drone=replace(DRONE, endurance_s=500),
     )
     flown = Flown(plan, drones=1, driver="modbus", spare_bays=1).start()
     flown.until(lambda: flown.flights["m01"].lifted_off)

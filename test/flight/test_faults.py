@@ -265,3 +265,13 @@ def test_a_drone_that_takes_no_new_route_is_paused_resumed_and_returned():
     kinds = [type(command.order) for _, command in flown.sent]
     assert list(dict.fromkeys(kinds))[2:] == [orders.Hold, orders.Resume, orders.Return]
     assert states(flown) == {"m01": "cancelled"}
+
+
+def test_nothing_takes_off_under_a_drone_that_a_pilot_has_taken_up():
+    flown = Flown(stacked_plan(1), drones=2)
+    piloted = flown.drones["home-0"]
+    piloted.armed, piloted.place[2] = True, 20.0
+    piloted.strike("pilot", 0, 1e9)
+    assert flown.start().wait(200).drones["home-1"].launches == []
+    piloted.armed, piloted.place[2] = False, 0.0
+    assert flown.finish().complete

@@ -4,6 +4,8 @@ import math
 import random
 from itertools import combinations
 
+import shapely
+
 from capsport_ros.flight import commands as orders
 from capsport_ros.flight.budget import BudgetWatch, Level
 from capsport_ros.flight.clearance import AirportReport
@@ -73,6 +75,12 @@ class StandIn:
             return Outcome.DONE if order.route == self.route else Outcome.IMPOSSIBLE
         if self.mode is Mode.MANUAL or now < self.until["gps"]:
             return Outcome.IMPOSSIBLE
+        if isinstance(order, orders.Prepare):
+            self.fence = shapely.Polygon(order.fence.inclusion)
+        if isinstance(order, orders.Prepare | orders.Divert | orders.Move):
+            points = [(order.x, order.y)] if isinstance(order, orders.Move) else [w[:2] for w in order.route.waypoints]
+            if not shapely.contains_xy(self.fence, points).all():
+                return Outcome.IMPOSSIBLE
         match order:
             case orders.Prepare() if not self.armed:
                 self.route, self.route_id, self.return_height = order.route, order.route_id, order.return_height_m
