@@ -59,9 +59,11 @@ def replay_of(folder: Path) -> tuple[str, dict[str, Any]]:
         }
         for name, flight in run.flights.items()
     ]
+    ends_s = [flight.points[-1].time_s for flight in run.flights.values() if flight.points]
+    ends_s += [alert.time_s for alert in run.alerts]
     return text, {
         "simulated": identity[1],
-        "end_s": run.now_s,
+        "end_s": max(ends_s, default=0),  # the run's clock goes on after the landings
         "coverage": parse_json(read_text(report), str(report)).get("coverage") if report.is_file() else None,
         "missions": missions,
         "alerts": [vars(alert) | {"level": alert.severity} for alert in run.alerts],

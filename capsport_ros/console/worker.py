@@ -38,7 +38,6 @@ class Worker:
 
 def _begin() -> None:
     os.setpgid(0, 0)  # Ctrl-C is the server's to handle
-    os.nice(5)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -3,6 +3,7 @@
 The tests share one run, so they go from before its launch to after.
 """
 
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -14,7 +15,7 @@ from support.simulator import simulator
 
 from capsport_ros.flight.journal import read_run
 from capsport_ros.formats.fleet_file import write_fleet
-from capsport_ros.formats.plan_file import write_plan
+from capsport_ros.formats.plan_file import plan_to_text, write_plan
 from capsport_ros.formats.share import share_dir
 from capsport_ros.model.fleet import Fleet, FleetAirport, FleetDrone
 from capsport_ros.model.plan import Airport
@@ -39,8 +40,8 @@ def field(tmp_path_factory):
         options = "--fleet", folder / "fleet.yaml", "--plan", folder, "--run", folder / "run"
         with console(folder / "console", *options, ROS_DOMAIN_ID=str(domain)) as running:
             run = lambda: read_run(folder / "run")  # noqa: E731
-            until(run)
-            ids = {"plan_id": plan_id(path.read_text()), "flight": until(lambda: running.frame()["flight"]["id"])}
+            until(lambda: running.frame()["run"] and run())
+            ids = {"plan_id": plan_id(path.read_text()), "flight": running.frame()["flight"]["id"]}
             yield SimpleNamespace(console=running, run=run, ids=ids, folder=folder, domain=str(domain))
 
 
@@ -85,6 +86,19 @@ def test_a_launch_needs_approval_of_this_very_flight(field):
     assert not field.run().standing.approved_by
 
 
+def test_an_opened_plan_reaches_the_fleet_only_when_it_is_sent_and_only_if_it_fits(field):
+    own, away = field.console, Airport("away", (0.0, 0.0))
+    text = plan_to_text(plan_of([away], [sweep("m01", away, 0.0, 0.0, 500.0, 2)]))
+    assert own.request("PUT", f"api/files/{'b' * 12}/plan.geojson", text.encode())[0] == 200
+    assert "refusal" not in own.api("read", {"upload": {"batch": "b" * 12, "name": "plan.geojson"}, "part": "plan"})
+    frame = own.frame()
+    assert (frame["desk"]["plan"]["id"], frame["run"]["plan_id"]) == (plan_id(text), field.ids["plan_id"])
+    assert own.api("send", {"plan_id": plan_id(text)}) == {}
+    until(lambda: any("no airport 'away'" in alert["text"] for alert in own.frame()["alerts"]))
+    assert own.frame()["run"]["plan_id"] == field.ids["plan_id"]
+    assert own.api("send", {"plan_id": field.ids["plan_id"]}) == {}
+
+
 def test_bodies_are_limited_and_checked(field):
     own = field.console
     assert own.request("PUT", f"api/files/{'a' * 12}/big.kml", None, {"Content-Length": "200000001"})[0] == 413
@@ -126,6 +140,7 @@ def test_the_operator_approves_and_a_second_console_joins_in_mid_flight(field):
             expect(page.locator("#drones")).to_contain_text("scanning")
             page.get_by_label("Pause d1").click()
             expect(page.locator("#drones")).to_contain_text("holding")
+        field.console.process.send_signal(signal.SIGINT)  # one Ctrl-C must not end the station under a drone
         assert "flying" in field.console.api("rehearse", {"plan_id": field.ids["plan_id"]})["refusal"]
         assert "flying" in field.console.api("send", {"plan_id": field.ids["plan_id"]})["refusal"]
         until(lambda: field.run().flights["m01"].points)
@@ -143,6 +158,7 @@ def test_the_operator_approves_and_a_second_console_joins_in_mid_flight(field):
             expect(page.locator("#alerts")).to_contain_text("called all drones home")
             assert page.locator("main img").count() == 0
 
+            assert field.console.process.poll() is None
             assert second.stop() == 0
             expect(page.locator("#offline")).to_contain_text("No contact")
             expect(page.locator("#drones .stale .caution")).to_contain_text("Not heard for")

@@ -14,7 +14,7 @@ from support.values import PLANE
 pytestmark = pytest.mark.browser
 TOKEN = {"CAPSPORT_CONSOLE_TOKEN": "a-token-that-outlives-a-restart"}
 NAME = '<b>Farm</b> & "field"'
-CORNERS = PLANE.to_degrees([(0, 0), (1300, 0), (1300, 800), (0, 800), (0, 0)])
+CORNERS = PLANE.to_degrees([(0, 0), (1000, 0), (1000, 800), (0, 800), (0, 0)])
 KML = f"""<kml xmlns="http://www.opengis.net/kml/2.2"><Placemark><name><![CDATA[{NAME}]]></name>
 <Polygon><outerBoundaryIs><LinearRing><coordinates>{" ".join(f"{x},{y}" for x, y in CORNERS)}</coordinates>
 </LinearRing></outerBoundaryIs></Polygon></Placemark></kml>"""
@@ -51,16 +51,16 @@ def test_from_a_kml_file_to_the_replay(browser, tmp_path):
         drop(page, "<i>farm.kml", KML)
         expect(page, "#things").to_contain_text(NAME)
         page.fill("[name=altitude]", "40")
-        page.fill("[name=working_km]", "3,5")
+        page.fill("[name=working_km]", "2,8")
         page.click("text=More options")
         page.select_option("[name=method]", "gmh")
         page.click("#make-plan")
         expect(page, "#figures").to_contain_text("The paper's")
         (saved,) = tmp_path.glob("plans/*/plan.geojson")
-        assert json.loads(saved.read_text())["settings"]["working_m"] == 3500
+        assert json.loads(saved.read_text())["settings"]["working_m"] == 2800
         assert page.locator("#missions summary").count() == 2
         page.click("#missions summary >> nth=0")
-        expect(page, "#missions details[open]").to_contain_text("of 3.5 km")
+        expect(page, "#missions details[open]").to_contain_text("of 2.8 km")
         expect(page, "#missions svg").to_contain_text("40 m")
 
         with page.expect_download() as download:
@@ -79,7 +79,7 @@ def test_from_a_kml_file_to_the_replay(browser, tmp_path):
 
         page.reload()
         expect(page, f"[data-drone={drone}]").to_contain_text("lands with")
-        expect(page, f"[data-drone={drone}]").to_contain_text("of 3.5 km")
+        expect(page, f"[data-drone={drone}]").to_contain_text("of 2.8 km")
         until(lambda: page.evaluate(PAINTED, "scanned") > 0.95 * scanned)
         page.get_by_label(f"Return {drone}").click()
         expect(page, "#alerts").to_contain_text(f"The operator called {drone} home.")

@@ -2,7 +2,7 @@
 
 import { $, setText, show, toast } from "./dom.js";
 import { change, draft } from "./draft.js";
-import { anchor, map, toPlace } from "./map.js";
+import { map, toPlace } from "./map.js";
 
 const CORNERS = "Click each corner. By keyboard: arrows move the map, Enter adds a corner, Backspace takes one back, F finishes.";
 const HINTS = { area: CORNERS, no_fly: CORNERS, sites: "Click each site. By keyboard: arrows move the map, Enter adds a site, F finishes." };
@@ -55,10 +55,8 @@ function finish() {
   const part = tool, ring = corners.map(toPlace);
   if (ring.length === 1 || ring.length === 2) return toast("A shape needs three corners.", true);
   useTool(null);
-  if (ring.length) {
-    if (!draft.area.length) anchor(ring[0]);
-    change({ [part]: [...draft[part], { name: unusedName(part === "area" ? "Area " : "Zone ", draft[part]), rings: [ring] }] });
-  }
+  const name = unusedName(part === "area" ? "Area " : "Zone ", draft[part]);
+  if (ring.length) change({ [part]: [...draft[part], { name, rings: [ring] }] });
 }
 
 for (const button of buttons) {

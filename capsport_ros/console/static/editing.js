@@ -4,7 +4,7 @@ import { $, el, setText, show, toast } from "./dom.js";
 import { change, draft, onDraft } from "./draft.js";
 import { isDrawing } from "./drawing.js";
 import { polygonOf } from "./ground_style.js";
-import { Sheet, anchor, fit, inView, map, toLatLng, toPlace } from "./map.js";
+import { Sheet, fit, inView, map, toLatLng, toPlace } from "./map.js";
 import { placeOf } from "./words.js";
 
 const MOST_HANDLES = 150, MOST_LISTED = 500;
@@ -163,7 +163,6 @@ export function chooseAt(event) {
 function drawShapes() {
   shapes.clearLayers();
   if (!active) return;
-  if (draft.area.length) anchor(draft.area[0].rings[0][0]);
   for (const part of ["area", "no_fly"]) for (const shape of draft[part]) shapes.addLayer(polygonOf(part, shape));
 }
 
@@ -176,7 +175,7 @@ export function showDraft(shown) {
 shapes.addTo(map);
 handles.addTo(map);
 map.on("moveend", () => handles.getLayers().some((marker) => marker.getElement() === document.activeElement) || drawHandles());
-map.on("tool", () => choose(null));
+map.on("tool", () => choose(null)).on("meridian", drawShapes);
 onDraft((parts) => {
   if (parts.area || parts.no_fly) drawShapes();
   if (parts.area || parts.no_fly || parts.sites) choose(thing() ? chosen : null);

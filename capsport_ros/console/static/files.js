@@ -2,7 +2,7 @@
 
 import { $, el, say, setItems, setText, show, toast } from "./dom.js";
 import { change, draft } from "./draft.js";
-import { fit, inView, outlines } from "./map.js";
+import { fit, outlines, reveal } from "./map.js";
 import { request, setup } from "./server.js";
 import { inPageWords } from "./words.js";
 
@@ -68,7 +68,8 @@ async function load(own) {
 function take(part, entries, adding) {
   change({ [part]: adding ? [...draft[part], ...entries] : entries });
   const places = part === "sites" ? entries.map((site) => site.place) : outlines(entries);
-  if (part === "area" || (!draft.area.length && !inView(places))) fit(places);
+  if (part === "area") fit(places);
+  else if (!draft.area.length) reveal(places);
 }
 
 form.addEventListener("submit", async (event) => {

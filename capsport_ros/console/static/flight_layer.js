@@ -1,7 +1,7 @@
 // A flight on the map, live or replayed: scanned ground, tracks and drones.
 // A track is { colour, rows }, and a row is [time_s, longitude, latitude, height, camera on from here].
 
-import { Sheet, labeller, map, metresPerPixel } from "./map.js";
+import { Sheet, labeller, lanesBlur, map, metresPerPixel } from "./map.js";
 import { setup } from "./server.js";
 
 const SCANNED = "#a5d6b0", MOST_NAMED = 30;
@@ -38,6 +38,7 @@ function paintScanned(context, pixelOf, rows) {
 }
 
 function paintTrack(context, pixelOf, rows, colour) {
+  if (lanesBlur(scene.spacing_m)) return;
   const width = Math.max(1, Math.min(2.5, scene.spacing_m / metresPerPixel() / 4));
   for (const working of [false, true]) {
     Object.assign(context, { strokeStyle: colour, lineWidth: working ? width : Math.min(width, 1.5), lineJoin: "round" });

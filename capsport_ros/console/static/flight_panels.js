@@ -58,7 +58,16 @@ function card({ id }) {
 }
 
 const updateCards = keyedList($("drones"), (drone) => drone.id, card);
-const listDrones = (drones) => (cards = updateCards(drones));
+const { compare } = new Intl.Collator("en", { numeric: true });
+const listDrones = (drones) => (cards = updateCards(drones.toSorted((a, b) => compare(a.id, b.id))));
+
+// Cards keep their places, so that none moves under a finger. This button goes round those in trouble.
+$("troubled").addEventListener("click", () => {
+  const ids = scene.drones.filter((drone) => drone.warning).map((drone) => drone.id);
+  const next = ids[(ids.indexOf(chosen) + 1) % ids.length];
+  if (next !== chosen) choose(next, true);
+  cards.get(next)?.node.scrollIntoView({ block: "center" });
+});
 
 function choose(id, fromCard) {
   chosen = id === chosen ? null : id;
@@ -89,6 +98,8 @@ export function showScene(next) {
   listDrones(drones);
   const aloft = drones.filter((drone) => drone.airborne).length;
   setText($("drone-count"), drones.length ? `${aloft} of ${drones.length} in the air` : "");
+  const troubled = drones.filter((drone) => drone.warning).length;
+  say($("troubled"), troubled ? `▲ ${troubled} to check` : "");
   if (alerts !== before?.alerts) {
     showAlerts(alerts.toSorted((a, b) => b.level - a.level || b.number - a.number).slice(0, 200).map((alert) => (
       { key: alert.number, title: `${LEVELS[alert.level][1]} ${clock(alert.time_s)}`, text: alert.text, level: LEVELS[alert.level][0] || "note" })));

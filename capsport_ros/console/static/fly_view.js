@@ -3,7 +3,7 @@
 import { $, rowList, say, setItems, setText, show, toast } from "./dom.js";
 import { mismatch } from "./draft.js";
 import { colourOf, showScene, stamp } from "./flight_panels.js";
-import { fit, inView, outlines } from "./map.js";
+import { outlines, reveal } from "./map.js";
 import { age, attempt, connected, live, onFrame, planView, request } from "./server.js";
 import { ago, clock, counted, coverage, duration, inPageWords, percent } from "./words.js";
 
@@ -131,7 +131,7 @@ async function followPlan() {
   plan = view;
   tracks = new Map(tracks); // drawn again, in this plan's colours
   render();
-  if (active && !inView(flying.places())) fit(flying.places());
+  if (active) reveal(flying.places());
 }
 
 onFrame((frame) => {

@@ -2,7 +2,7 @@
 
 import { $, say, setText, show } from "./dom.js";
 import { flying, returnAll, runIsSilent } from "./fly_view.js";
-import { fit, inView } from "./map.js";
+import { fit, reveal } from "./map.js";
 import { planning } from "./plan_view.js";
 import { replaying } from "./replay_view.js";
 import { age, connect, connected, live, onFrame, silence } from "./server.js";
@@ -14,14 +14,13 @@ let view = null, seenAlert = 0;
 function switchView() {
   const name = Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "plan";
   if (VIEWS[name] === view) return;
-  const first = !view;
   view?.activate(false);
   $(name === "plan" ? "approval" : "import").close();
   document.body.dataset.view = name;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
   for (const panel of document.querySelectorAll(".panel, #panels")) panel.scrollTop = 0;
   (view = VIEWS[name]).activate(true);
-  if (!first && !inView(view.places())) fit(view.places());
+  reveal(view.places());
 }
 
 function showHeader() {

@@ -9,11 +9,12 @@ map.attributionControl.setPrefix(false);
 L.control.scale({ imperial: false, position: "bottomleft" }).addTo(map);
 
 const saved = remembered("map"), [homeX, homeY] = setup.tiles?.centre ?? [0, 20];
-let meridian = saved?.meridian ?? 0; // longitudes are drawn within 180° of it, so nothing is torn at the date line
-export const wasRestored = Boolean(saved);
 map.setView(saved?.centre ?? [homeY, homeX], saved?.zoom ?? (setup.tiles?.centre ? setup.tiles.zooms[0] : 3));
-const save = () => remember("map", { centre: map.getCenter(), zoom: map.getZoom(), meridian });
-map.on("moveend", save);
+let meridian = map.getCenter().lng; // longitudes are drawn within 180° of it, so nothing is torn at the date line
+map.on("moveend", () => {
+  follow(map.getCenter().lng);
+  remember("map", { centre: map.getCenter(), zoom: map.getZoom() });
+});
 new ResizeObserver(() => map.invalidateSize()).observe($("map"));
 
 if (setup.tiles) {
@@ -26,21 +27,28 @@ const near = (longitude) => longitude - 360 * Math.round((longitude - meridian) 
 export const toLatLng = ([longitude, latitude]) => L.latLng(latitude, near(longitude));
 export const toPlace = (latLng) => [latLng.wrap().lng, Math.max(-90, Math.min(90, latLng.lat))].map((value) => Number(value.toFixed(7)));
 
-// Call before drawing anything round this place.
-export function anchor([longitude]) {
-  if (Math.abs(near(longitude) - meridian) > 90) {
-    const centre = map.getCenter();
-    meridian = longitude;
-    map.setView([centre.lat, near(centre.lng)], map.getZoom(), { animate: false });
-    save();
-  }
+function follow(longitude) {
+  if (Math.abs(longitude - meridian) <= 90) return;
+  meridian = longitude;
+  map.fire("meridian");
 }
+
+const boundsOf = (places) => L.latLngBounds(places.map(toLatLng));
+export const inView = (places) => places.length > 0 && map.getBounds().intersects(boundsOf(places));
 
 export function fit(places) {
-  if (places.length) map.fitBounds(L.latLngBounds(places.map(toLatLng)), { padding: [40, 56], maxZoom: 17, animate: false });
+  if (!places.length) return;
+  follow(near(places[0][0]));
+  map.fitBounds(boundsOf(places), { padding: [40, 56], maxZoom: 17, animate: false });
 }
 
-export const inView = (places) => places.length > 0 && map.getBounds().intersects(L.latLngBounds(places.map(toLatLng)));
+// Moves the map only if this ground is out of sight, or a speck.
+export function reveal(places) {
+  if (!inView(places) || map.getBoundsZoom(boundsOf(places)) > map.getZoom() + 4) fit(places);
+}
+
+// Closer than this, lines would hide the scanned ground between them.
+export const lanesBlur = (spacing) => spacing / metresPerPixel() < 6;
 export const outlines = (shapes) => shapes.flatMap((shape) => shape.rings[0]);
 export const metresPerPixel = () => (40075016 * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 2 ** (map.getZoom() + 8);
 

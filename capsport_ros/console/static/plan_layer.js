@@ -1,13 +1,13 @@
 // A plan on the map: missions by colour and by name, non-working legs dashed, airports as squares.
 
 import { polygonOf } from "./ground_style.js";
-import { Sheet, anchor, labeller, map, metresPerPixel, toLatLng } from "./map.js";
+import { Sheet, labeller, lanesBlur, map, metresPerPixel, toLatLng } from "./map.js";
 
 const MOST_NAMED = 60;
 const ground = L.layerGroup().addTo(map);
 let shown = { plan: null };
 
-export function tracePath(context, pixelOf, places) {
+function tracePath(context, pixelOf, places) {
   places.forEach((place, index) => (index ? context.lineTo(...pixelOf(place)) : context.moveTo(...pixelOf(place))));
 }
 
@@ -24,7 +24,7 @@ function strokeMission(context, pixelOf, mission, width) {
 
 const paths = new Sheet("plan", 380, (context, pixelOf) => {
   const { plan, chosen, faint } = shown;
-  if (!plan) return;
+  if (!plan || (faint && lanesBlur(plan.spacing_m))) return;
   const width = faint ? 1 : Math.max(1, Math.min(3, plan.spacing_m / metresPerPixel() / 3.5));
   context.lineJoin = "round";
   context.globalAlpha = chosen ? 0.3 : 1;
@@ -71,18 +71,21 @@ const names = new Sheet("names", 610, (context, pixelOf) => {
   }
 });
 
+function drawGround() {
+  ground.clearLayers();
+  if (!shown.plan || !shown.withGround) return;
+  for (const part of ["area", "no_fly"]) for (const shape of shown.plan[part]) ground.addLayer(polygonOf(part, shape));
+}
+
+map.on("meridian", drawGround);
+
 // `faint` is for under a flight; `withGround` draws the plan's own area and zones.
 export function showPlan(plan, { chosen = null, faint = false, withGround = true } = {}) {
   const next = { plan, chosen, faint, withGround };
   if (Object.keys(next).every((key) => next[key] === shown[key])) return;
-  if (plan !== shown.plan || withGround !== shown.withGround) {
-    ground.clearLayers();
-    if (plan && withGround) {
-      anchor(plan.airports[0].place);
-      for (const part of ["area", "no_fly"]) for (const shape of plan[part]) ground.addLayer(polygonOf(part, shape));
-    }
-  }
+  const sameGround = plan === shown.plan && withGround === shown.withGround;
   shown = next;
+  if (!sameGround) drawGround();
   paths.redraw();
   names.redraw();
 }

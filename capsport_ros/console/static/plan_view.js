@@ -5,7 +5,7 @@ import { canUndo, change, draft, isLoaded, mismatch, onDraft, saved, undo } from
 import { isDrawing, useTool } from "./drawing.js";
 import { chooseAt, showDraft } from "./editing.js";
 import "./files.js";
-import { fit, inView, map, outlines, wasRestored } from "./map.js";
+import { map, outlines, reveal } from "./map.js";
 import { listMissions, openMission } from "./missions.js";
 import "./options.js";
 import { missionAt, showPlan } from "./plan_layer.js";
@@ -24,9 +24,10 @@ const FORMATS = {
   qgc: "QGroundControl", wpl: "Mission Planner", dji: "DJI WPML", kml: "KML", gpkg: "GeoPackage", csv: "CSV",
   briefing: "Briefing page", geojson: "plan.geojson",
 };
-let plan = null, chosen = null, active = false, placed = wasRestored, ownRefusal = "";
+let plan = null, chosen = null, active = false, ownRefusal = "";
+let latest = []; // the area last drawn, loaded or planned
 
-const places = () => outlines(draft.area.length && (!plan || live.desk?.plan?.draft) ? draft.area : (plan?.area ?? []));
+const places = () => outlines(latest.length ? latest : (plan?.area ?? []));
 
 function draw() {
   const current = live.desk?.plan;
@@ -34,8 +35,6 @@ function draw() {
   show($("welcome"), isLoaded() && !draft.area.length && !current && !isDrawing());
   if (!active) return;
   showPlan(plan, { chosen, withGround: !current?.draft || !draft.area.length });
-  if (!placed && places().length) fit(places());
-  placed ||= places().length > 0;
 }
 
 function choose(mission) {
@@ -88,7 +87,8 @@ async function followPlan() {
     listMissions(plan, choose);
     setItems($("export-notes"), []);
     choose((first && plan.missions.find((mission) => mission.id === remembered("mission"))) || null);
-    if (active && !(first && wasRestored && live.desk.plan.draft) && !inView(outlines(plan.area))) fit(outlines(plan.area));
+    if (!first || !live.desk.plan.draft) latest = plan.area; // after a reload, the drawing may have moved on
+    if (active) reveal(places());
     // In one column, the result lies below the form.
     if (active && !chosen) requestAnimationFrame(() => $("result").scrollIntoView({ block: "start" }));
   }
@@ -151,7 +151,9 @@ map.on("tool", draw).on("click", (event) => {
   if (plan) choose(mission);
   chooseAt(mission ? null : event);
 });
-onDraft(() => {
+onDraft((parts) => {
+  if (parts.area) latest = parts.area;
+  if (parts.area && active) reveal(outlines(parts.area));
   describeGround();
   draw();
 });

@@ -2,7 +2,7 @@
 
 import { $, el, remember, remembered, setText, show } from "./dom.js";
 import { colourOf, showScene, stamp } from "./flight_panels.js";
-import { fit, inView, outlines, toLatLng } from "./map.js";
+import { outlines, reveal, toLatLng } from "./map.js";
 import { live, onFrame, planView, request } from "./server.js";
 import { clock, coverage } from "./words.js";
 
@@ -48,7 +48,7 @@ function render() {
   }
   const due = run?.alerts.filter((alert) => alert.time_s <= now) ?? [];
   if (due.length !== alerts.length || due[0] !== alerts[0]) alerts = due;
-  showScene({ plan, tracks, drones: [...drones.values()].sort((a, b) => a.id.localeCompare(b.id)), alerts, missions, command: null });
+  showScene({ plan, tracks, drones: [...drones.values()], alerts, missions, command: null });
   slider.value = now;
   slider.setAttribute("aria-valuetext", clock(now));
   setText($("time-text"), clock(now));
@@ -86,7 +86,7 @@ async function open(id) {
   const scanned = run.coverage == null ? "It has no report" : `It scanned ${coverage(run.coverage)} of the area`;
   setText($("replay-state"), `${run.simulated ? "A simulation" : "A real flight"}. ${scanned}. Its files are in ${run.folder}.`);
   seek(remembered("replay")?.id === id ? remembered("replay").now : Infinity);
-  if (active && !inView(replaying.places())) fit(replaying.places());
+  if (active) reveal(replaying.places());
 }
 
 async function listRuns() {
