@@ -17,7 +17,7 @@ from capsport_ros.model.settings import PlanSettings
 from capsport_ros.model.strips import REQUIRED_COVERAGE
 from capsport_ros.model.survey import Survey
 
-LARGEST_AREA_KM2 = 5000
+LARGEST_AREA_KM2 = 2500
 WIDEST_KM = 300  # the plane's scale is true to 0.01% within it
 LONGEST_SWEEP_KM = 25_000
 MOST_LANE_STEPS = 1_000_000  # the area, in squares one spacing wide
@@ -42,7 +42,6 @@ def screen_input(survey: Survey, settings: PlanSettings) -> None:
         ("needs", sweep_m / 1000, LONGEST_SWEEP_KM, "km of lanes", wider),
         ("holds", area_m2 / spacing_m**2, MOST_LANE_STEPS, "squares of one spacing", wider),
         ("needs", sweep_m / settings.usable.working_m, MOST_MISSIONS, "missions", f"Raise --working-km. {wider}"),
-        ("has", len(survey.sites), MOST_SITES, "sites", "Give fewer."),
     ):
         if size > limit:
             raise BadInputError(f"The area {what} {math.ceil(size):,} {unit}, and the limit is {limit:,}. {way_out}")
@@ -68,6 +67,8 @@ def screen_sites(router: Router, progress: Progress) -> None:
     """Refuse, naming the ground, where no method could cover the area from the survey's sites."""
     survey, settings = router.survey, router.settings
     xy = np.array([site.xy for site in survey.sites])
+    if len(xy) > MOST_SITES:
+        raise BadInputError(f"{len(xy):,} sites are within reach, and the limit is {MOST_SITES:,}. Plan it in parts.")
     require_reachable(router, xy, progress)
     radius_m = furthest_m(settings)
     discs = shapely.buffer(shapely.points(xy), radius_m * 1.005)

@@ -161,7 +161,7 @@ def test_unusable_and_repeated_sites_are_named():
         ({"no_fly": FIELD.buffer(5)}, NoPlanError, "no ground to cover"),
         ({"non_working_m": 300}, NoPlanError, "whole non-working budget"),
         ({"non_working_m": 345}, NoPlanError, "too little"),
-        ({"area": shapely.box(0, 0, 80_000, 80_000)}, BadInputError, "6,400 km², and the limit is 5,000"),
+        ({"area": shapely.box(0, 0, 80_000, 80_000)}, BadInputError, "6,400 km², and the limit is 2,500"),
         ({"area": shapely.box(0, 0, 400_000, 50)}, BadInputError, "spans 400 km"),
         ({"spacing_m": 1}, BadInputError, "Raise --spacing"),
         ({"working_m": 20}, BadInputError, "missions, and the limit.* Raise --working-km"),
