@@ -187,7 +187,11 @@ def _skip(folder: Path, reasons: list[str]) -> bool:
 def _report(folder: Path, outcome: str, reasons: list[str]) -> None:
     """In place of a flight's report, with the members that its readers expect."""
     report = {"format_version": 1, "complete": False, "outcome": outcome, "reasons": reasons}
-    flown = {"coverage": 0.0 if outcome == "skipped" else None, "min_separation_m": None, "missions": []}
+    flown: dict[str, object] = {
+        "coverage": 0.0 if outcome == "skipped" else None,
+        "min_separation_m": None,
+        "missions": [],
+    }
     write_atomic(folder / REPORT_FILE, json.dumps(report | flown, indent=1, ensure_ascii=False) + "\n")
     _say(f"{folder.name} {outcome}: {'; '.join(reasons)}.")
 

@@ -49,7 +49,16 @@ def fleet_template(plan: Plan) -> str:
             continue
         longitude, latitude = plan.survey.plane.to_degrees(airport.xy)[0]
         quoted = yaml.safe_dump(airport.id, default_style='"', allow_unicode=True, width=math.inf).strip()
-        lines += [f"  - id: {quoted}  # stands at latitude {latitude:.7f}, longitude {longitude:.7f}", "    drones:"]
+        lines.append(f"  - id: {quoted}  # stands at latitude {latitude:.7f}, longitude {longitude:.7f}")
+        if plan.settings.drone.dji is not None and plan.settings.drone.capacity == 1:  # it flies only from a dock
+            number = next(numbers) + 1
+            lines += [
+                "    driver: dji",
+                f"    settings: {{serial: SERIAL{number}, broker: 127.0.0.1, files_host: 127.0.0.1}}",
+            ]
+            lines.append(f"    drones: [{{id: d{number}}}]")
+            continue
+        lines.append("    drones:")
         for number in itertools.islice(numbers, needed[airport.id]):
             lines.append(f'      - {{id: d{number + 1}, link: "udpin://127.0.0.1:{FIRST_PORT + number}"}}')
     return _HEAD + "\n".join(lines) + "\n"

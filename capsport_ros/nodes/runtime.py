@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Header
 
 from capsport_ros.model.errors import CapsportError
+from capsport_ros.nodes.confinement import confined
 
 Value = TypeVar("Value", str, float, int, bool)
 
@@ -40,10 +41,11 @@ def spin(make: Callable[[], Node | Sequence[Node]], hang_s: float | None = None)
     stopping: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda heard, _: stopping.append(heard))  # never in the middle of a callback
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     nodes: Sequence[Node] = ()
     try:
-        made = make()
+        with confined():
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            made = make()
         nodes = [made] if isinstance(made, Node) else made
         executor = SingleThreadedExecutor()
         for node in nodes:

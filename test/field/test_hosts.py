@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support.airports import until
+from support.airports import airport, until
 from support.field import SHORT_LIVED, alerts, alternate_xy, equip
 from support.hosts import two_hosts
 from support.plans import plan_of, sweep
@@ -16,6 +16,7 @@ from support.values import PLANE
 from capsport_ros.flight.journal import read_run
 from capsport_ros.formats.fleet_file import write_fleet
 from capsport_ros.formats.plan_file import write_plan
+from capsport_ros.formats.share import share_dir
 from capsport_ros.model.fleet import Fleet
 from capsport_ros.model.plan import Airport
 from capsport_ros.sim.px4.truth import FILE_NAME
@@ -26,6 +27,19 @@ CAPSPORT = [sys.executable, "-m", "capsport_ros.cli.main"]
 SITE = [sys.executable, "-P", Path(__file__).parents[1] / "support" / "remote_site.py"]
 HOME = Airport("007", (0.0, 0.0))
 CLOSED = 0
+
+
+def test_with_no_peers_named_a_node_listens_on_loopback_alone(tmp_path):
+    write_fleet(Fleet((airport(),)), tmp_path / "fleet.yaml")
+    node = [sys.executable, share_dir() / "scripts" / "airports", "--ros-args", "-p", f"fleet:={tmp_path}/fleet.yaml"]
+    with two_hosts() as hosts:
+        hosts.ground.start(node, {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""})
+
+        def addresses():
+            rows = Path(f"/proc/{hosts.ground.pid}/net/udp").read_text().splitlines()[1:]
+            return len(rows) >= 3 and {row.split()[1].partition(":")[0] for row in rows}
+
+        assert until(addresses) == {"0100007F"}
 
 
 def test_a_link_cut_in_flight_brings_the_drone_into_its_box_and_the_run_goes_on(tmp_path):
@@ -46,7 +60,7 @@ def test_a_link_cut_in_flight_brings_the_drone_into_its_box_and_the_run_goes_on(
 
     with two_hosts() as hosts, box_log.open("w") as log:
         ground, site = hosts.ground, hosts.site
-        airport = replace(
+        remote = replace(
             pad,
             drones=tuple(replace(d, link=d.link.replace("127.0.0.1", ground.address)) for d in pad.drones),
             driver="modbus",
@@ -54,7 +68,7 @@ def test_a_link_cut_in_flight_brings_the_drone_into_its_box_and_the_run_goes_on(
             alternate=tuple(PLANE.to_degrees(alternate_xy(HOME))[0]),
             remote=True,
         )
-        write_fleet(Fleet((airport,)), fleet)
+        write_fleet(Fleet((remote,)), fleet)
         ros = {"ROS_DOMAIN_ID": "7", "ROS_NAMESPACE": "north_farm", "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
         at_ground, at_site = ros | {"ROS_STATIC_PEERS": site.address}, ros | {"ROS_STATIC_PEERS": ground.address}
         site.start([*SITE, tmp_path / "world.json", ground.address, 5020], stdout=log)
