@@ -43,6 +43,7 @@ class BudgetWatch:
         self.budgets = budgets or self._settings.budgets
         self.track, self.forecast = Track(), Forecast()
         self._consumption = Consumption(self._settings.drone, self._settings.speed_mps)
+        self.delay_s = 0.0  # how late the owner hears and is heard, in the vehicle's time
         self._route_id, self._judged_s = 0, -math.inf
 
     def add(self, sample: Telemetry, path: Path, route_id: int) -> None:
@@ -62,9 +63,9 @@ class BudgetWatch:
         working_m, other_m = path.rest_m(self.track.progress_s)
         if not self.track.on_route:  # it has to get back to its route first
             other_m += math.dist((sample.x, sample.y, sample.z), path.point_at(self.track.progress_s))
-        reaction_m = _REACTION_S * self._settings.speed_mps
+        reaction_m = (_REACTION_S + self.delay_s) * self._settings.speed_mps
         equivalent_m = drone.working_power * spent.working_m + spent.non_working_m
-        spare_charge = sample.charge - _HOME_FACTOR * home_cost - _HOME_WAIT_S / drone.endurance_s
+        spare_charge = sample.charge - _HOME_FACTOR * home_cost - (_HOME_WAIT_S + 2 * self.delay_s) / drone.endurance_s
 
         # Each limit: will the rest of the route break it, and is this the last moment to keep it by turning home?
         limits = (

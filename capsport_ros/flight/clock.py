@@ -25,13 +25,13 @@ class RunClock:
             self._measured = (self.now_s, wall_s)
         return self.now_s
 
-    def tick(self, wall_s: float, *, aloft: bool = True) -> float:
+    def tick(self, wall_s: float, *, hurry: bool = True) -> float:
         """With no vehicle to follow, go on alone, and start afresh with each when it is heard again.
 
-        A simulator may only have stalled, so its rate is trusted by degrees, and only while a drone's fate hangs on it.
+        Without `hurry` that is at the wall's rate. With it, the last rate is trusted by degrees: it may be a mere stall.
         """
         if (quiet_s := wall_s - self._heard_wall_s) > _QUIET_S:
-            self.now_s += (wall_s - self._wall_s) * (min(self.rate, quiet_s**2) if aloft else 1.0)
+            self.now_s += (wall_s - self._wall_s) * (min(self.rate, quiet_s**2) if hurry else 1.0)
             self._vehicles.clear()
             self._measured = (self.now_s, wall_s)
         self._wall_s = wall_s

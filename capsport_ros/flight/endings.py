@@ -17,7 +17,6 @@ from capsport_ros.flight.waypoints import mission_route
 from capsport_ros.model.plan import Leg
 
 _FUTILE_ATTEMPTS = 3
-_SEAMS, _CRUMBS = 0.004, 0.001  # shares of a mission's ground that are not worth another flight
 _BUSY_AIRPORT_M = 2000.0  # how much further an airport with an idle drone may be, and still be chosen
 
 
@@ -67,7 +66,7 @@ class Endings:
             if other.state.ended and other.mission.id not in self._scanned:
                 self._scanned[other.mission.id] = flown_legs(other.points)
         scanned = (leg for legs in self._scanned.values() for leg in legs)
-        work = undone(desk.plan, flight.mission, scanned, _SEAMS if flight.state is State.COMPLETED else _CRUMBS)
+        work = undone(desk.plan, flight.mission, scanned)
         left_m = sum(Leg(tuple(stretch), True).length_m for stretch in work)
         futile = flight.futile + 1 if left_m > flight.mission.working_m - 50 and flight.lifted_off else 0
         flight.abandoned = bool(work)

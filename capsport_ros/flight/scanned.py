@@ -16,6 +16,7 @@ from capsport_ros.model.strips import uncovered
 
 FLOWN_TOLERANCE_M = 10.0  # a strip's allowance for position error, as outside checkers give it
 _NOISE_M = 3.0
+_NEGLIGIBLE = 0.001  # of an average mission's ground: not worth another flight
 _STUB_M, _ROUNDING_M = 25.0, 6.0
 
 
@@ -52,6 +53,8 @@ def _sharpened(xyz: Floats) -> Floats:
                 k -= 1
                 continue
         k += 1
+    if len(points) > 3 and math.dist(points[0][:2], points[-1][:2]) < _NOISE_M:  # a loop, with a corner where it closes
+        points[-1] = points[0]
     return np.array(points)
 
 
@@ -69,11 +72,8 @@ def _crossing(before: Floats, a: Floats, b: Floats, after: Floats) -> Floats | N
     return corner if _aside_m(corner, a, b) < _ROUNDING_M else None
 
 
-def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg], negligible: float) -> list[list[XY]]:
-    """The stretches of a mission's working legs over ground that no drone has scanned.
-
-    Empty if that ground is a `negligible` share of what the plan's missions scan on average.
-    """
+def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg]) -> list[list[XY]]:
+    """The stretches of a mission's working legs over ground that no drone has scanned."""
     spacing_m = plan.settings.spacing_m
     lines = [shapely.LineString(leg.points) for leg in mission.legs if leg.working]
     strips = shapely.buffer(lines, spacing_m / 2, cap_style="flat", join_style="mitre", mitre_limit=1.42)
@@ -83,9 +83,11 @@ def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg], negligible: flo
     near = shapely.box(*ground.bounds).buffer(spacing_m)
     flown = [line for leg in scanned if leg.working and near.intersects(line := shapely.LineString(leg.points))]
     gap = uncovered(ground, flown, spacing_m, 0.8 * FLOWN_TOLERANCE_M)
-    if gap.area <= negligible * plan.survey.target.area / len(plan.missions):
+    # A camera switches a metre or two short of a lane's end, and would do so again.
+    gap = gap.intersection(gap.buffer(-_NOISE_M / 2).buffer(_NOISE_M))
+    if gap.area <= _NEGLIGIBLE * plan.survey.target.area / len(plan.missions):
         return []
-    stretches = []
+    stretches, along_tracks = [], shapely.MultiLineString(flown).buffer(0.8 * FLOWN_TOLERANCE_M)
     for line in lines:
         points = shapely.get_coordinates(line.segmentize(spacing_m / 2))
         bits = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
@@ -94,5 +96,8 @@ def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg], negligible: flo
         for wanted, group in groupby(range(len(needed)), key=needed.__getitem__):
             if wanted:
                 indices = list(group)
-                stretches.append([(x, y) for x, y in points[indices[0] : indices[-1] + 2].tolist()])
+                stretch = points[indices[0] : indices[-1] + 2]
+                # Where the path was flown, the gap is only in how strips are drawn, and flying it again would not help.
+                if shapely.LineString(stretch).difference(along_tracks).length > 1:
+                    stretches.append([(x, y) for x, y in stretch.tolist()])
     return stretches

@@ -91,7 +91,7 @@ def _book(path: Path, earliest_s: float, booked: list[_Booking]) -> _Booking:
     barred = [
         (other.start_s + low, other.start_s + high)
         for other in booked
-        if other.start_s + other.path.duration_s + 10 > earliest_s
+        if other.start_s + other.path.duration_s + 20 > earliest_s
         and not (other.box[0] > east or other.box[2] < west or other.box[1] > north or other.box[3] < south)
         for low, high in barred_leads(path, other.path).tolist()
     ]

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
+from numpy.typing import NDArray
 
 from capsport_ros.flight.path import Path
 from capsport_ros.model.plane import Floats
@@ -10,7 +13,8 @@ from capsport_ros.model.plane import Floats
 # The rule is 30 m and 15 m. The rest pays for sampling paths once a second, and for position error.
 ACROSS_M, ABOVE_M = 50.0, 18.0
 _SLACK_S, _DRIFT = 40.0, 0.03  # how far a drone may be from its timetable: a base, and a share of its time aloft
-_BLOCK = 16
+_COLUMN = 1 << 20  # cells
+_grids: WeakKeyDictionary[Path, tuple[NDArray[np.int64], NDArray[np.int64]]] = WeakKeyDictionary()
 
 
 def gaps(a: Floats, b: Floats, pad_m: float = 0.0) -> Floats:
@@ -21,18 +25,29 @@ def gaps(a: Floats, b: Floats, pad_m: float = 0.0) -> Floats:
 
 def barred_leads(a: Path, b: Path) -> Floats:
     """Rows of (low, high): `a` must not start while `b` is between `low` and `high` seconds into its path."""
-    centres_a, centres_b = (path.samples[:: _BLOCK // 2] for path in (a, b))
-    reach = ACROSS_M + _BLOCK / 2 * (a.route.speed_mps + b.route.speed_mps)
-    near = np.hypot(centres_a[:, 0, None] - centres_b[:, 0], centres_a[:, 1, None] - centres_b[:, 1]) < reach
-    rows = []
-    for block in np.flatnonzero(near.any(axis=1)):
-        start = block * _BLOCK // 2
-        theirs = np.flatnonzero(np.repeat(near[block], _BLOCK // 2)[: len(b.samples)])
-        i, j = np.nonzero(gaps(a.samples[start : start + _BLOCK // 2], b.samples[theirs]) < 1)
-        time_a, time_b = start + i, theirs[j]
-        slack = _SLACK_S + _DRIFT * time_a
-        rows.append(np.column_stack([time_b - time_a - slack, np.minimum(time_b - time_a + slack, time_b + 5)]))
-    return _merged(np.vstack(rows)) if rows else np.empty((0, 2))
+    (cells_a, times_a), (cells_b, times_b) = _gridded(a), _gridded(b)
+    middles = (cells_a + _COLUMN * np.array([[-1], [0], [1]])).ravel()
+    firsts = np.searchsorted(cells_b, middles - 1)
+    counts = np.searchsorted(cells_b, middles + 2) - firsts
+    time_a = np.repeat(np.tile(times_a, 3), counts)
+    time_b = times_b[np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)]
+    east, north, up = (a.samples[time_a] - b.samples[time_b]).T
+    meet = (east**2 + north**2 < ACROSS_M**2) & (np.abs(up) < ABOVE_M)
+    time_a, time_b = time_a[meet], time_b[meet]
+    slack = _SLACK_S + _DRIFT * time_a
+    return _merged(np.column_stack([time_b - time_a - slack, np.minimum(time_b - time_a + slack, time_b + 15)]))
+
+
+def _gridded(path: Path) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The grid cell and the time of samples some 10 m across or 1.5 m above each other, sorted by cell."""
+    if path not in _grids:
+        east, north, up = np.diff(path.samples, axis=0, prepend=path.samples[:1]).T
+        steps = np.floor(np.cumsum(np.hypot(east, north) / 10 + np.abs(up) / 1.5))
+        times = np.r_[np.flatnonzero(np.diff(steps[:-1], prepend=-1)), len(steps) - 1]
+        cells = np.floor(path.samples[times, :2] / ACROSS_M).astype(np.int64) @ np.array([_COLUMN, 1])
+        order = np.argsort(cells, kind="stable")
+        _grids[path] = cells[order], times[order]
+    return _grids[path]
 
 
 def _merged(spans: Floats) -> Floats:

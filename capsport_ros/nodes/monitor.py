@@ -11,6 +11,7 @@ from rclpy.node import Node
 
 from capsport_ros import msg, srv
 from capsport_ros.flight.budget import BudgetWatch, Level
+from capsport_ros.flight.clock import RunClock
 from capsport_ros.flight.path import Path
 from capsport_ros.flight.rerouting import Rerouter
 from capsport_ros.formats.plan_file import plan_from_text
@@ -19,7 +20,8 @@ from capsport_ros.model.settings import Budgets
 from capsport_ros.nodes import messages, topics
 from capsport_ros.nodes.runtime import header, parameter, spin
 
-_PUBLISH_S, _REPEAT_S, _STALE_S = 0.08, 0.5, 3.0
+_PROMPT_S, _PUBLISH_S, _REPEAT_S, _STALE_S = 0.06, 0.08, 0.5, 3.0
+_ANSWER_S, _LONGEST_DELAY_S = 0.15, 45.0
 _DIAGNOSTIC_LEVELS = {
     Level.OK: DiagnosticStatus.OK,
     Level.WARN: DiagnosticStatus.WARN,
@@ -51,6 +53,7 @@ class Monitor(Node):
         self._routes_of = ""
         self._watched: dict[str, _Watched] = {}  # by mission
         self._oldest_news: Any = None
+        self._run_clock, self._age_s = RunClock(0.0, time.time()), 0.0
         self._published_s = 0.0
         self._budgets, self._diagnostics = topics.BUDGETS.publisher(self), topics.DIAGNOSTICS.publisher(self)
         self._recall = self.create_client(srv.Recall, topics.RECALL)
@@ -58,7 +61,7 @@ class Monitor(Node):
         topics.RUN_PLAN.subscribe(self, self._hear_plan)
         topics.ROUTES.subscribe(self, self._hear_routes)
         topics.TELEMETRY.subscribe(self, self._hear_telemetry)
-        self.create_timer(_PUBLISH_S, self._publish)
+        self._timer = self.create_timer(_PUBLISH_S, self._publish)
         self.create_timer(1.0, self._diagnose)
 
     def _hear_plan(self, message: Any) -> None:
@@ -75,6 +78,7 @@ class Monitor(Node):
         if self._routes_of != self._plan_id:
             return
         self._oldest_news, wall_s = self._oldest_news or message.header, time.monotonic()
+        delay_s = self._delay_s(message)
         for state in message.states:
             watched = self._watched.get(state.mission) or self._begin(state)
             if watched is None:
@@ -82,10 +86,22 @@ class Monitor(Node):
             route = self._routes.get(state.mission, {}).get(state.route_id)
             if route is not None and route.id > watched.route_id:
                 watched.route_id, watched.path = route.id, self._path(route)
+            watched.watch.delay_s = delay_s
             watched.watch.add(messages.telemetry(state), watched.path, watched.route_id)
             watched.heard_s, watched.landed = wall_s, not state.armed
             if watched.watch.forecast.level is Level.RETURN and state.airborne:
                 self._ask_for_return(state.mission, watched, wall_s)
+        if wall_s - self._published_s >= _PROMPT_S:  # the timer is for news that comes sooner
+            self._timer.reset()
+            self._publish()
+
+    def _delay_s(self, message: Any) -> float:
+        """How far the vehicles' time moves on between a report and the order that answers it."""
+        heard_s = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        if message.states:
+            self._run_clock.hear("run", message.states[-1].time_s, heard_s)
+        self._age_s = max(0.99 * self._age_s, min(time.time() - heard_s, _STALE_S))  # the worst of late
+        return min(self._run_clock.rate * (2 * self._age_s + _ANSWER_S), _LONGEST_DELAY_S)
 
     def _begin(self, state: Any) -> _Watched | None:
         routes = self._routes.get(state.mission)

@@ -2,7 +2,6 @@
 
 import os
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 
 import pytest
 import shapely
@@ -32,8 +31,8 @@ def back_end(request):
     return request.param
 
 
-def own(back_end):
-    return f"--{back_end}", "--speedup", SPEEDUP[back_end]
+def own(back_end, fastest=100):
+    return f"--{back_end}", "--speedup", min(SPEEDUP[back_end], fastest)
 
 
 @contextmanager
@@ -53,8 +52,7 @@ def drone_on_a_radio(back_end, folder):
 
 def test_three_drones_fly_a_joint_plan_at_once(back_end, tmp_path):
     area = shapely.Polygon([(0, 0), (1150, -80), (1300, 500), (800, 620), (700, 1150), (-100, 1000)])
-    asked = settings(working_m=2700, altitude_m=50, front_overlap=0.3)
-    plan = api.make_plan(Survey(PLANE, area), replace(asked, method=type(asked.method).JOINT))
+    plan = api.make_plan(Survey(PLANE, area), settings(working_m=2700, altitude_m=50, front_overlap=0.3))
     assert len(plan.missions) == 3
     saved(plan, tmp_path)
     with flying(tmp_path, *own(back_end)) as fly:
@@ -69,7 +67,7 @@ def test_three_drones_fly_a_joint_plan_at_once(back_end, tmp_path):
 def test_a_budget_return_and_a_second_mission_on_the_same_drone(back_end, tmp_path):
     saved(ONE_MISSION, tmp_path)
     (tmp_path / "tight.yaml").write_text("/**/monitor:\n  ros__parameters:\n    working_km: 1.2\n")
-    with flying(tmp_path, *own(back_end), "--params", tmp_path / "tight.yaml") as fly:
+    with flying(tmp_path, *own(back_end, 25), "--params", tmp_path / "tight.yaml") as fly:
         report = fly.report()
     first, second = report["missions"]
     assert (first["state"], second["state"], second["drone"]) == ("aborted", "completed", first["drone"])

@@ -93,3 +93,18 @@ def test_others_keep_clear_of_it_where_their_ways_cross(tmp_path, cut_s, offline
         flown.until(lambda: flown.flights["m01"].launched_s).wait(cut_s).wired.cut()
         flown.wait(200).wired.cut(False)
     assert flown.finish().complete and 15 <= flown.least_m < math.inf, flown.story()
+
+
+def test_a_dock_that_cannot_download_is_given_up_with_its_cause(tmp_path):
+    flown = FlownWithDock(PLAN, tmp_path)
+    flown.wired.url = "http://elsewhere"
+    assert not flown.start().finish().complete and not flown.dock.aircraft.flights
+    assert "check `files_host`" in flown.dispatch.run.standing.grounded["m3d"], flown.story()
+
+
+def test_a_broker_that_never_returns_ends_the_run_only_once_the_aircraft_must_be_down(tmp_path):
+    flown = scanning(FlownWithDock(PLAN, tmp_path, offline_return_s=1e6))
+    flown.wired.cut()
+    flown.until(lambda: flown.flights["m01"].state.ended)
+    assert flown.dock.aircraft.flights[0].landed and flown.flights["m01"].detail.startswith("lost")
+    assert not flown.finish().complete

@@ -82,6 +82,6 @@ def test_the_clock_follows_the_fastest_vehicle_through_reboots_and_silence():
     assert clock.hear("fast", 0.5, 2.0) == clock.hear("slow", 7020, 2.0) == pytest.approx(200)
     assert clock.tick(3.0) == pytest.approx(200)  # a stall is not yet a silence
     assert clock.tick(4.0) == pytest.approx(204)
-    assert clock.tick(5.0, aloft=False) == pytest.approx(205)
+    assert clock.tick(5.0, hurry=False) == pytest.approx(205)
     assert clock.tick(15.0) == pytest.approx(705, abs=10)
     assert clock.hear("fast", 3.0, 15.0) == clock.now_s
