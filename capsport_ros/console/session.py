@@ -28,7 +28,7 @@ class Session:
         self.planning = Planning(workspace, home.link, self.worker)
         self.flights = Flights(workspace, home, self.worker)
         self._run = run and run.resolve()
-        self._views: dict[str, str] = {}
+        self._views: dict[str, asyncio.Task[str]] = {}
         self._parameters: dict[str, str] = {}
         self._published = ""
 
@@ -37,10 +37,12 @@ class Session:
         return own, self.flights.shown.link.watch
 
     async def plan_view(self, plan_id: str) -> str:
-        if plan_id not in self._views:
-            view = await self.worker.run(plan_view, self.workspace.plan_path(plan_id))
+        """Worked out once, however many pages ask."""
+        view = self._views.get(plan_id)
+        if view is None or (view.done() and view.exception()):
+            view = asyncio.create_task(self.worker.run(plan_view, self.workspace.plan_path(plan_id)))
             self._views = dict([*self._views.items(), (plan_id, view)][-VIEWS_KEPT:])
-        return self._views[plan_id]
+        return await asyncio.shield(view)
 
     def runs(self) -> dict[str, tuple[Path, str]]:
         """Those that can be replayed: all but one under way. The first is the one most likely wanted."""

@@ -132,6 +132,7 @@ def test_the_operator_approves_and_a_second_console_joins_in_mid_flight(field):
             expect(page.locator("#airports")).to_contain_text(HOME.id)
             expect(page.locator("#mode")).to_have_text("REAL AIRCRAFT · not launched")
             page.click("#approve")
+            expect(page.locator("#approval-text")).to_contain_text("1 mission for 1 drone")
             expect(page.locator("#launch")).to_be_disabled()
             page.click("#return-all", trial=True)  # no dialog shuts it out
             assert not field.run().standing.approved_by

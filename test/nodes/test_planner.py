@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import random
 import signal
 import subprocess
 import sys
@@ -31,6 +30,7 @@ from capsport_ros.model.errors import BadInputError
 from capsport_ros.model.plan import Airport, Leg, Mission, Plan
 from capsport_ros.model.survey import Survey
 from capsport_ros.nodes import topics
+from capsport_ros.nodes.domains import own_domain
 from capsport_ros.nodes.planner_options import PARAMETERS, overridden, parse_options
 
 CONFIG = share_dir() / "config" / "planner.yaml"
@@ -42,8 +42,8 @@ SAVED = Plan(Survey(PLANE, shapely.box(0, -90, 1000, 90)), settings(), (Airport(
 class Peer:
     """A planner's process, and a node that talks to it."""
 
-    def __init__(self, *parameters):
-        domain, namespace = random.SystemRandom().randrange(1, 100), f"/test{os.getpid()}_{time.monotonic_ns()}"
+    def __init__(self, domain, *parameters):
+        namespace = "/survey"
         command = [sys.executable, "-c", "from capsport_ros.nodes.planner import main; main()", "--ros-args"]
         command += ["-r", f"__ns:={namespace}", "--params-file", CONFIG]
         command += [part for parameter in parameters for part in ("-p", parameter)]
@@ -99,17 +99,18 @@ class Peer:
 
 @contextmanager
 def running(*parameters):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        peer = Peer(*parameters)
-    try:
-        yield peer
-    finally:
-        peer.process.kill()
-        peer.process.communicate()
-        peer.planning.destroy()
-        peer.node.destroy_node()
-        peer.context.try_shutdown()
+    with own_domain() as domain:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+            peer = Peer(domain, *parameters)
+        try:
+            yield peer
+        finally:
+            peer.process.kill()
+            peer.process.communicate()
+            peer.planning.destroy()
+            peer.node.destroy_node()
+            peer.context.try_shutdown()
 
 
 @pytest.fixture(scope="module")

@@ -105,6 +105,7 @@ export function showScene(next) {
       { key: alert.number, title: `${LEVELS[alert.level][1]} ${clock(alert.time_s)}`, text: alert.text, level: LEVELS[alert.level][0] || "note" })));
   }
   const done = missions.filter((mission) => mission.state === "completed").length;
+  show($("progress").closest("section"), missions.length);
   setText($("progress-title"), `${done} of ${counted(missions.length, "mission")} completed`);
   if ($("progress").parentNode.open) {
     showMissions(missions.map(({ id, airport, drone, state, detail, progress }) => ({

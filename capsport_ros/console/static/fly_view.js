@@ -94,7 +94,8 @@ function showControls() {
   say($("flight-outdated"), !busy && outdated());
   say($("flight-refusal"), refusal || flight.failure);
   show($("approve"), (unfinished && !run.approved) || calledOff);
-  setText($("approve"), run?.approved || run?.finished ? "Launch the rest…" : "Approve launch…");
+  $("approve").disabled = plan?.id !== run?.plan_id; // nobody approves a plan, or its warnings, unseen
+  setText($("approve"), $("approve").disabled ? "Loading the plan…" : run?.approved || run?.finished ? "Launch the rest…" : "Approve launch…");
   show($("pause-all"), busy);
   show($("resume-all"), busy);
   show($("replay-this"), run?.finished);
@@ -123,11 +124,13 @@ function render() {
   stamp(simulated ? "SIMULATION" : live.run ? "REAL FLIGHT" : "", simulated);
 }
 
+const wantedPlan = () => live.flight.plan ?? (live.run ? undefined : live.desk?.plan?.id);
+
 async function followPlan() {
-  const id = live.flight.plan ?? live.desk?.plan?.id;
+  const id = wantedPlan();
   if (id === plan?.id) return;
   const view = id ? await planView(id).catch(() => null) : null;
-  if (id !== (live.flight.plan ?? live.desk?.plan?.id) || view === plan) return;
+  if (id !== wantedPlan() || view === plan) return;
   plan = view;
   tracks = new Map(tracks); // drawn again, in this plan's colours
   render();
@@ -164,11 +167,11 @@ $("approve").addEventListener("click", () => {
   const { simulated } = live.run, failing = checkRows().filter((row) => row.level === "error");
   asked = target();
   setText($("approval-title"), simulated ? "Launch the simulation?" : "Launch real aircraft?");
-  const { missions, drones, airports, finish_s: finish } = plan?.figures ?? {};
-  setText($("approval-text"), `Plan ${asked.plan_id}${plan ? `: ${counted(missions, "mission")} for ${counted(drones, "drone")} from `
-    + `${counted(airports, "airport")}, at ${Math.round(plan.altitude_m)} m, for about ${duration(finish)}` : ""}.`);
+  const { missions, drones, airports, finish_s: finish } = plan.figures;
+  setText($("approval-text"), `Plan ${plan.id}: ${counted(missions, "mission")} for ${counted(drones, "drone")} from `
+    + `${counted(airports, "airport")}, at ${Math.round(plan.altitude_m)}\u00a0m, for about ${duration(finish)}.`);
   const waiting = failing.length ? [`✕ ${counted(failing.length, "drone")} failed the preflight list. Each launches by itself once it passes.`] : [];
-  setItems($("approval-notes"), [...waiting, ...(outdated() ? [`▲ ${outdated()}`] : []), ...(plan?.warnings ?? []).map(inPageWords)]);
+  setItems($("approval-notes"), [...waiting, ...(outdated() ? [`▲ ${outdated()}`] : []), ...plan.warnings.map(inPageWords)]);
   setText($("launch"), simulated ? "Launch the simulation" : "Arm and launch");
   $("approval-tick").checked = false;
   $("launch").disabled = true;
