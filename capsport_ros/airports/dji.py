@@ -50,15 +50,23 @@ class DockDriver:
         self._link.start()
 
     def read(self) -> Reading | None:
-        fresh = not self._link.trouble and time.monotonic() - self._dock.heard_wall_s < STALE_S
-        return self._reading if fresh else None
+        if self._reports:
+            return self._reading
+        if self._asked_to_join and not self._link.trouble and (lacking := self._secrets.licence_lacks):
+            return Reading(fault=f"the dock cannot join without {', '.join(lacking)}", automatic=True)
+        return None
+
+    @property
+    def _reports(self) -> bool:
+        fresh = time.monotonic() - self._dock.heard_wall_s < STALE_S
+        return fresh and not self._link.trouble and self._reading is not None
 
     def command(self, setpoint: Setpoint) -> None:
         """A dock's flights work its cover."""
 
     def inspect(self, timeout_s: float) -> list[Finding]:
         deadline = time.monotonic() + timeout_s
-        while time.monotonic() < deadline and not (self._link.refused or (self.read() and self._dock.aircraft)):
+        while time.monotonic() < deadline and not (self._link.refused or (self._reports and self._dock.aircraft)):
             time.sleep(0.05)
         return [*self._inspect_broker(), *self._inspect_own_side(), *self._inspect_dock()]
 
@@ -109,7 +117,7 @@ class DockDriver:
         dock, named = self._dock, self._settings.aircraft
         if self._link.trouble:
             return
-        if self.read() is None:
+        if not self._reports:
             if self._asked_to_join:
                 yield Finding("dock", False, "it asks to join, and then reports nothing", "Check the licence.")
             else:

@@ -86,6 +86,12 @@ def test_the_doctor_passes_a_sound_dock_and_sees_its_weather_and_its_stop(tmp_pa
             assert not dock.calls
         details = [finding.detail for _, finding in check_up(PLAN, fleet, 60).failures]
         assert "its emergency stop is pressed" in details and any("14.0 m/s" in detail for detail in details)
+
+
+def test_a_missing_licence_and_another_aircraft_are_named(tmp_path):
+    with Broker(tmp_path) as broker, SimulatedDock(SITE, broker.port, 20, LOGIN):
+        with closing(open_driver(dock_entry(**broker.settings(app_id="")))) as driver:
+            assert until(driver.read).fault == "the dock cannot join without CAPSPORT_DJI_APP_ID"
         assert "not a Mavic 3" in failures(dock_entry(**broker.settings(), aircraft="mavic-3e"))["aircraft"].detail
 
 

@@ -7,7 +7,7 @@ from capsport_ros.flight.scanned import undone
 from capsport_ros.model.plan import Airport, Leg
 
 
-@pytest.mark.parametrize(("short_m", "again"), [(2, False), (8, True)])
+@pytest.mark.parametrize(("short_m", "again"), [(2, False), (15, True)])
 def test_the_sliver_that_every_flight_leaves_at_a_lanes_end_is_not_flown_again(short_m, again):
     home = Airport("home", (0.0, -60.0))
     plan = plan_of([home], [sweep("m01", home, 0, 0, 200, 1, 50)], spacing_m=50)

@@ -30,7 +30,7 @@ class Broker:
         self.folder, self.process, self.ca_file = folder, None, None
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
-        subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", *LOGIN], check=True, capture_output=True)
+        subprocess.run(["mosquitto_passwd", "-c", "-b", folder / "passwords", *LOGIN], check=True, capture_output=True)
         lines = [f"user {getpass.getuser()}", f"password_file {folder / 'passwords'}", "set_tcp_nodelay true"]
         lines.append(f"listener {self.port} 127.0.0.1")
         if tls:

@@ -67,7 +67,7 @@ class Wired:
         self.files.pop(name, None)
 
     def _download(self, url):
-        return self.files[url.removeprefix(f"{self.url}/")]
+        return self.files[url.removeprefix(f"{Wired.url}/")]
 
     def cut(self, cut=True):
         self.trouble = "the broker is down" if cut else ""

@@ -276,3 +276,48 @@ def test_no_message_raises_or_launches(tmp_path, seed):
     assert all(math.isfinite(sample.time_s + sample.z + sample.vx + sample.vy + sample.vz) for sample in wired.track)
     for payload in (b"", b"\xff\xfe{", b"[]", b"[" * 100_000, b" " * (2 << 20) + b"{}"):
         assert parse(topic(SERIAL, "osd"), payload) is None
+
+
+def retold(wired, **changes):
+    """The aircraft's own reports, changed as real firmware might have them."""
+
+    def tamper(message, payload):
+        body = json.loads(payload)
+        if message.serial == wired.dock.aircraft_serial:
+            body["data"] |= changes
+        return json.dumps(body).encode()
+
+    wired.tamper = tamper
+
+
+@pytest.mark.parametrize("mode_code", [0, 3, 5, 17])
+def test_a_pause_is_a_hold_in_the_air_whatever_mode_it_shows(wired, mode_code):
+    scanning(wired).do(Hold())
+    retold(wired, mode_code=mode_code)
+    wired.wait(60)
+    assert modes(wired) == [Mode.ROUTE, Mode.HOLD] and wired.track[-1].airborne
+    retold(wired, mode_code=3, control_source="B")
+    assert wired.see(lambda now: now.mode is Mode.MANUAL)
+
+
+def test_zeros_for_a_position_are_no_fix_and_a_landing_elsewhere_is_seen(wired):
+    before = scanning(wired).track[-1]
+    retold(wired, latitude=0, longitude=0)
+    now = wired.see(lambda now: True)
+    assert not now.position_ok and (now.x, now.y) == (before.x, before.y)
+    retold(wired, mode_code=11)
+    assert wired.see(lambda now: True).mode is Mode.LAND
+    retold(wired, mode_code=0, horizontal_speed=0)
+    now = down(wired)
+    assert math.dist((now.x, now.y), HOME) > 100 and not now.airborne
+
+
+def test_a_return_that_stalls_is_told_and_ordered_again(wired):
+    scanning(wired).do(Return())
+    wired.wait(20)
+    retold(wired, mode_code=3, horizontal_speed=0)
+    notice = {"method": "device_exit_homing_notify", "need_reply": 1, "data": {"action": 1, "reason": "5"}}
+    wired.hear(topic(SERIAL, "events"), parse(topic(SERIAL, "events"), json.dumps(notice).encode()))
+    assert wired.see(lambda now: True).mode is Mode.HOLD and "stopped on its way home" in wired.remarks[0]
+    wired.do(Resume())
+    assert len(wired.asked("return_home")) == 2

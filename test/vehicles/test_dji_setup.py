@@ -5,10 +5,11 @@ from urllib.error import HTTPError
 
 import pytest
 from support.docks import MATRICE, dock_entry
-from support.plans import stacked_plan
+from support.plans import stacked_plan, tangled_plan
 from support.values import DRONE
 
 from capsport_ros.formats.fleet_file import read_fleet, write_fleet
+from capsport_ros.formats.fleet_template import fleet_template
 from capsport_ros.formats.profiles import load_profile
 from capsport_ros.formats.share import share_dir
 from capsport_ros.model.errors import BadInputError
@@ -70,7 +71,7 @@ def test_secrets_come_from_a_file_before_the_environment_and_are_never_shown(tmp
     secrets = read_secrets(settings)
     assert (secrets.password, secrets.app_id, secrets.app_key) == ("hunter2 #=", "123", "k==")
     assert secrets.licence_lacks == ["CAPSPORT_DJI_APP_LICENSE"] and "hunter2" not in repr(secrets)
-    for line in ("hunter2", "hunter2=x", "CAPSPORT_DJI_PASSWORD: hunter2"):
+    for line in ("hunter2", "hunter2=x", "CAPSPORT_DJI_PASSWORD: hunter2", "CAPSPORT_DJI_PASSWORD=hunter2  # old"):
         path.write_text(f"\n{line}")
         with pytest.raises(BadInputError, match="line 2") as refusal:
             read_secrets(settings)
@@ -137,6 +138,14 @@ def test_a_docks_aircraft_is_planned_one_to_an_airport():
     assert settings_from(PlanOptions(drone="matrice-3d")).capacity == 1
     assert settings_from(PlanOptions(drone="matrice-3d", capacity=2)).capacity == 2
     assert settings_from(PlanOptions(drone="mavic-3e")).capacity == 4
+
+
+def test_a_plan_for_a_docks_aircraft_gets_a_fleet_file_of_docks(tmp_path):
+    plan = tangled_plan(0)
+    plan = replace(plan, settings=replace(plan.settings, drone=MATRICE))
+    (tmp_path / "fleet.yaml").write_text(fleet_template(plan))
+    fleet = read_fleet(tmp_path / "fleet.yaml")
+    assert [(airport.driver, len(airport.drones)) for airport in fleet.airports] == [("dji", 1)] * 2
 
 
 def test_the_simulated_aircraft_is_the_shipped_one():

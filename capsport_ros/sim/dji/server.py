@@ -55,7 +55,7 @@ class SimulatedDock:
         client.reconnect_delay_set(1, 1)
         client.on_connect = self._on_connect
         client.on_disconnect = lambda *_: self._inbox.append(False)
-        client.on_message = lambda _client, _data, message: self._inbox.append((message.topic, message.payload))
+        client.on_message = lambda _c, _d, message: self._inbox.append((message.topic, bytes(message.payload)))
 
     def __enter__(self) -> Self:
         self._client.connect_async("127.0.0.1", self._port, keepalive=10)

@@ -13,7 +13,7 @@ from capsport_ros.model.errors import BadInputError, NoPlanError
 from capsport_ros.model.fleet import DJI, Fleet, FleetAirport
 from capsport_ros.model.plan import Plan
 from capsport_ros.model.profile import DroneProfile
-from capsport_ros.vehicles.dji.settings import dock_settings
+from capsport_ros.vehicles.dji.settings import dock_settings, read_secrets
 
 _SLOWER = 0.97  # the flight logic keeps drones apart by a timetable that allows this much
 
@@ -39,6 +39,7 @@ def check_docks(fleet: Fleet, plan: Plan) -> list[str]:
     warnings: list[str] = []
     for dock in docks_of(fleet, plan):
         aircraft = aircraft_of(dock, plan)
+        read_secrets(dock_settings(dock))  # so that a slip there is told before any node starts
         subject = f"The {aircraft.name} of '{dock.id}'"
         if fault := next(_faults(dock, aircraft, plan), ""):
             raise BadInputError(f"{subject} {fault}.")

@@ -39,7 +39,8 @@ class Link:
         self.refused = False  # trying again will not help
         self._settings, self._hear, self._on_trouble = settings, hear, on_trouble
         self._topics: tuple[str, ...] = ()
-        self._closing = self._told = False
+        self._closing = False
+        self._told: set[bool] = set()  # an outage is told once, and once more if it turns into a refusal
         client = self._client = Client(CallbackAPIVersion.VERSION2, f"capsport{secrets.token_hex(7)}")
         if settings.username is not None:
             client.username_pw_set(settings.username, password or None)
@@ -75,7 +76,7 @@ class Link:
             return
         for name in self._topics:
             client.subscribe(name)
-        self.trouble, self._told = "", False
+        self.trouble, self._told = "", set()
 
     def _on_connect_fail(self, _client: Client, _data: Any) -> None:
         error = sys.exception()  # paho calls this from its `except`, and passes nothing on
@@ -94,8 +95,8 @@ class Link:
 
     def _fail(self, what: str, remedy: str) -> None:
         self.trouble, self.remedy = f"{self.name} {what}", remedy
-        if not (self._closing or self._told):
-            self._told = True
+        if not self._closing and self.refused not in self._told:
+            self._told.add(self.refused)
             self._on_trouble(self.trouble)
 
     def _on_message(self, _client: Client, _data: Any, received: MQTTMessage) -> None:

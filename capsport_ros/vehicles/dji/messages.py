@@ -63,7 +63,7 @@ class Message:
         return topic(self.serial, f"{self.channel}_reply"), _packed(self.tid, self.bid, self.method, data, time_s)
 
 
-def parse(name: str, payload: bytes) -> Message | None:
+def parse(name: str, payload: bytes | bytearray) -> Message | None:
     try:
         body = json.loads(payload) if len(payload) <= _LARGEST_BYTES else None
     except (ValueError, RecursionError):

@@ -43,6 +43,10 @@ def read_secrets(settings: DjiSettings) -> Secrets:
         if not equals or name not in names:
             raise BadInputError(f"{settings.secrets}, line {number}: write NAME=VALUE, for one of {', '.join(names)}.")
         quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+        if not quoted and any(word.startswith("#") for word in value.split()[1:]):
+            raise BadInputError(
+                f"{settings.secrets}, line {number}: quote the value, or give the comment its own line."
+            )
         values[name] = value[1:-1] if quoted else value
     for name, value in values.items():
         if len(value) > _LONGEST or not value.isprintable():
