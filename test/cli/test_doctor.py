@@ -28,7 +28,7 @@ def capsport(*words):
 
 
 def test_fleet_init_gives_each_airport_its_busiest_wave(tmp_path):
-    odd, unused = Airport('no: #1 "长沙"\u2028\n- x', (0.0, 0.0)), Airport("unused", (900.0, 0.0))
+    odd, unused = Airport('no: #1 "长沙" \\ - {x}', (0.0, 0.0)), Airport("unused", (900.0, 0.0))
     sweeps = [sweep(f"m{n}", odd, 0, 400 * n, 400, 2, wave=wave) for n, wave in enumerate([1, 2, 2])]
     other = Airport("007", (500.0, 0.0))
     write_plan(plan_of([odd, unused, other], [*sweeps, sweep("m9", other, 400, 0, 400, 2)], waves=2), tmp_path)
