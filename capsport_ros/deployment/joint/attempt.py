@@ -18,7 +18,6 @@ from capsport_ros.deployment.joint.tours.solution import Tours
 
 MENDS = 3
 HALF = ROUNDS // 2
-NOISE = 0.015  # of the working distance: excess that a slower cooling usually removes
 TIGHT = 0.01  # of the working budget: excess that the second half of the polish usually removes
 
 
@@ -31,21 +30,21 @@ class Outcome:
 
 
 def attempt(job: Job, effort: Effort, boards: list[Board], siting: Siting, choices: list[Choice]) -> Outcome:
-    choices = [c for c in choices if c.overflow < choices[0].overflow + job.spacing][: max(1, effort.entrants // 2)]
+    choices = [choice for choice in choices if choice.overflow < choices[0].overflow + job.spacing]
     entrants = [
         Tours(job, boards[n % len(boards)], siting, choices[n % len(choices)], n) for n in range(effort.entrants)
     ]
     for tours in entrants if job.survey.terrain is not None else ():
         _calibrate_climb(job, tours)
     finalists = race(job, entrants, effort.heat_sweeps)[: effort.finalists]
-    if _hopeless(finalists[0], effort.squeeze + NOISE):
+    if _hopeless(finalists[0], 2 * effort.daring):
         return _failure(finalists[0])
     for tours in finalists if job.survey.terrain is not None else ():
         _calibrate_climb(job, tours)
     finalists = finish(job, finalists, effort.final_sweeps)
-    if _hopeless(finalists[0], effort.squeeze + NOISE / 2):
+    if _hopeless(finalists[0], effort.daring):
         return _failure(finalists[0])
-    finalists = [tours for tours in finalists if not _hopeless(tours, effort.squeeze + NOISE / 2)]
+    finalists = [tours for tours in finalists if not _hopeless(tours, effort.daring)]
     drafts = [Draft(_traced(job, tours, {}), tours.rng) for tours in finalists]
     polish(job, drafts, effort.edits, 0, HALF)
     tours, draft = min(zip(finalists, drafts, strict=True), key=lambda pair: pair[1].outlook(job))
@@ -53,31 +52,48 @@ def attempt(job: Job, effort: Effort, boards: list[Board], siting: Siting, choic
 
 
 def _completed(job: Job, effort: Effort, tours: Tours, draft: Draft) -> Outcome:
-    for mends_left in range(MENDS, -1, -1):
-        if draft.overrun(job).max() < TIGHT * job.work_m * (1 + MENDS - mends_left):
-            draft.active = None
+    """Finish the polish. Where paths stay too long, go back to the tours with what they truly spend."""
+    grows, rest_done = effort.grows and job.settings.airports is None, False
+    for mend in range(MENDS + 1 + grows * (2 + len(tours.sites) // 10)):
+        if draft.overrun(job).max() < TIGHT * job.work_m * (1 + mend):
+            draft.active = draft.active if rest_done else None
             polish(job, [draft], effort.edits, HALF, ROUNDS)
             if close(job, draft, effort.edits):
                 return Outcome(draft.paths)
             if not draft.excess(job).any() and min(path.room(job)[0] for path in draft.paths) > TIGHT * job.work_m:
                 return Outcome(bare=draft.paths)
-        if not mends_left:
-            break
+            rest_done = True
+        else:
+            rest_done = False
         known = {_key(site, cells): path for (_, site, cells), path in zip(tours.routes(), draft.paths, strict=True)}
         _calibrate(job, tours, draft.paths)
-        relieve(job, tours, effort.final_sweeps / 3)
-        if _hopeless(tours, NOISE / 3):
+        relieve(job, tours, effort.final_sweeps / 3, new_airport=False)
+        stuck = tours.hard_excess.max() > (2 if mend < MENDS - 1 else 0) * TIGHT * job.work_m
+        if stuck and grows:
+            _grow(job, effort, tours)
+        elif _hopeless(tours, effort.daring):
             break
-        paths, old = _traced(job, tours, known), set(map(id, known.values()))
+        paths, old = _traced(job, tours, known), set(known.values())
         draft = Draft(paths, tours.rng)
-        draft.activate(job, [id(path) not in old for path in paths])
+        draft.activate(job, [path not in old for path in paths])
         polish(job, [draft], effort.edits, 0, HALF)
     return _failure(tours)
 
 
+def _grow(job: Job, effort: Effort, tours: Tours) -> None:
+    """Open the free site that is nearest to the cells of the tour that is most over budget."""
+    worst = tours.cells.xy[tours.node["tour"][: tours.size] == tours.excess.argmax()]
+    ways = job.router.distances(worst[:: 1 + len(worst) // 10], job.sites).mean(axis=0)
+    ways[tours.sites] = np.inf
+    if np.isfinite(ways.min()):
+        tours.add_airport(int(ways.argmin()))
+        tours.measure()
+        relieve(job, tours, effort.final_sweeps / 2, new_airport=True)
+
+
 def _hopeless(tours: Tours, share: float) -> bool:
     """Whether the excess, in all or in one tour, is beyond what is left of the search."""
-    job, excess = tours.job, tours.excess
+    job, excess = tours.job, tours.hard_excess
     return bool(
         excess.sum() > share * tours.tour["work"].sum() + job.spacing or excess.max() > job.work_m / 2 + job.spacing
     )

@@ -11,6 +11,7 @@ from capsport_ros.coverage.terrain import ground_amsl_m
 from capsport_ros.deployment.joint.compiled import Array
 from capsport_ros.deployment.joint.job import Job
 from capsport_ros.deployment.joint.lattice import Cells, cells_over, ranked_frames
+from capsport_ros.deployment.joint.tours.links import NO_WAY_M
 from capsport_ros.model.strips import TURN_COST_M
 
 LANDMARKS = 96
@@ -71,10 +72,10 @@ def _detours(job: Job, cells: Cells) -> Array:
     if job.router.unrestricted:
         return np.zeros((0, 0), np.float32)
     corners = shapely.get_coordinates(job.router.free)
-    away = shapely.distance(shapely.multipoints(places).convex_hull, shapely.points(corners))
+    away = shapely.distance(shapely.convex_hull(shapely.multipoints(places)), shapely.points(corners))
     corners = corners[away <= max(away.min(), job.idle_m / 2)]
     chosen, gaps = [0], np.full(len(corners), np.inf)
     while len(chosen) < min(LANDMARKS, len(corners)):
         gaps = np.minimum(gaps, np.hypot(*(corners - corners[chosen[-1]]).T))
         chosen.append(int(gaps.argmax()))
-    return np.ascontiguousarray(np.minimum(job.router.distances(places, corners[chosen]), 1e6), np.float32)
+    return np.ascontiguousarray(np.minimum(job.router.distances(places, corners[chosen]), NO_WAY_M), np.float32)

@@ -20,7 +20,7 @@ Record = Any  # one row of a structured array, whose fields Numba reads as attri
 @cache
 def _digest(folder: Path) -> str:
     sources = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).with_name("ground.py")]
-    kernels = [text for text in map(Path.read_bytes, sources) if b"@kernel" in text]
+    kernels = [text for text in map(Path.read_bytes, sources) if b"@kernel" in text or b"@inlined" in text]
     return hashlib.sha256(b"".join(kernels)).hexdigest()[:8]
 
 

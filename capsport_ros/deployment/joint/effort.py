@@ -14,7 +14,9 @@ class Effort:
     heat_sweeps: float  # rebuilds for each cell, in the quick cooling
     final_sweeps: float  # and in the slow one
     edits: float  # for each vertex, in each round of polish
-    squeeze: float  # the share of the working distance that the polish may be trusted to save
+    fullness: float  # the most work that airports are sited for, as a share of their budgets
+    daring: float  # the share of all the work that may be in excess, for an attempt to go on
+    grows: bool  # whether an attempt that gets stuck adds an airport, rather than start again with one more
 
     @classmethod
     def of(cls, job: Job) -> Effort:
@@ -22,7 +24,7 @@ class Effort:
         cells = (job.outline.area + job.outline.length * job.spacing / 4) / job.spacing**2
         depth = min(1.0, max(0.05, job.spacing / 200)) ** 0.8 * min(1.0, 20_000 / cells) ** 0.5
         if cells < 1500:
-            return cls(6, 2, 30 * depth, 150 * depth, 120, 0.03)
+            return cls(6, 2, 30 * depth, 170 * depth, 130, 1.02, 0.006, False)
         if cells < 5000:
-            return cls(4, 1, 25 * depth, 350 * depth, 150, 0.015)
-        return cls(1, 1, 40 * depth, 400 * depth, 130, 0.0)
+            return cls(4, 1, 25 * depth, 350 * depth, 200, 1.0, 0.002, True)
+        return cls(1, 1, 50 * depth, 450 * depth, 200, 0.975, 0.001, True)

@@ -44,12 +44,15 @@ class Job:
         self.built = np.array([site.built for site in survey.sites], dtype=bool)
         drones = [min(site.capacity or settings.capacity, settings.capacity) for site in survey.sites]
         self.slots = np.array(drones) * settings.waves
+        self.breadth_m = math.sqrt(survey.target.area) / 5  # where less than the spacing, it sets how finely to look
         self.stage = "", 0.0
 
     @cached_property
     def outline(self) -> BaseGeometry:
         """The target, less detail that no raster here would see."""
-        return shapely.make_valid(shapely.simplify(self.survey.target, self.spacing / 200), method="structure")
+        target = self.survey.target
+        plain = shapely.simplify(target, min(self.spacing, self.breadth_m, 8 * target.area / target.length) / 200)
+        return shapely.MultiPolygon(polygons_of(shapely.make_valid(plain)))
 
     @cached_property
     def edges(self) -> Array:

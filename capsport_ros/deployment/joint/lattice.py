@@ -56,7 +56,7 @@ def _fills(edges: Array, frame: Frame, spacing: float) -> tuple[Array, Array]:
 
 def _centres(keys: Array) -> Array:
     row = (keys + STRIDE // 2) // STRIDE
-    return np.column_stack([keys - row * STRIDE, row]) + 0.5
+    return np.asarray(np.column_stack([keys - row * STRIDE, row]) + 0.5)
 
 
 def _find(keys: Array, wanted: Array) -> Array:

@@ -31,13 +31,12 @@ class Path:
     def cost(self) -> float:
         return float(self.steps.sum() + TURN_COST_M * count_turns(self.points[:, :2]))
 
-    def samples(self, step_m: float) -> tuple[Array, Array]:
-        """Evenly spread points along the path, and whether the camera is on at each."""
+    def samples(self, step_m: float) -> Array:
+        """Evenly spread points along the path."""
         along = np.concatenate([[0], np.cumsum(self.steps)])
         count = 1 + int(along[-1] / step_m)
         marks = (np.arange(count) + 0.5) * along[-1] / count
-        xy = np.column_stack([np.interp(marks, along, self.points[:, axis]) for axis in (0, 1)])
-        return xy, self.points[np.searchsorted(along, marks) - 1, 2] > 0
+        return np.column_stack([np.interp(marks, along, self.points[:, axis]) for axis in (0, 1)])
 
     def legs(self) -> list[tuple[Array, bool]]:
         on = self.points[:-1, 2]
@@ -98,4 +97,4 @@ def pruned(points: Array) -> Array:
         return np.array([(x, y, 1), (x + 1e-5, y, 1), (x, y, 0)])
     steps = np.diff(points[:, 0] + 1j * points[:, 1])
     needed = (np.abs(np.angle(steps[1:] / steps[:-1])) > 1e-9) | (points[1:-1, 2] != points[:-2, 2])
-    return points[np.concatenate([[True], needed, [True]])]
+    return np.asarray(points[np.concatenate([[True], needed, [True]])])

@@ -46,7 +46,7 @@ def search(job: Job) -> list[Path]:
         raise NoPlanError(f"--airports is {fixed}, but only {sites} sites can be used. Ask for fewer, or add sites.")
     effort = Effort.of(job)
     boards = make_boards(job, effort.entrants if job.router.unrestricted else min(2, effort.entrants))
-    siting = Siting(job, boards[0].cells, boards[0].work * (1 - effort.squeeze))
+    siting = Siting(job, boards[0].cells, boards[0].work, effort.fullness)
     if len(lost := siting.out_of_reach()):
         raise NoPlanError(
             f"No site is near enough to the ground at {_middle(job, lost)} for a drone to fly there and back. "
@@ -56,9 +56,9 @@ def search(job: Job) -> list[Path]:
     start: tuple[int, ...] = ()
     while True:
         job.report("Choosing airports", 0)
-        choices = siting.choices(count, start)
+        choices = siting.choices(count, start, max(1, effort.entrants // 2))
         outcome = Outcome(short_m=choices[0].overflow, stuck=siting.unserved(choices[0]))
-        if outcome.short_m < job.spacing / 4 or (count == most and outcome.short_m < 0.03 * siting.work.sum()):
+        if outcome.short_m < job.spacing / 4 or (count == most and outcome.short_m < 0.04 * siting.work.sum()):
             outcome = attempt(job, effort, boards, siting, choices)
             failures += 1
             siting.favour(outcome.stuck)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import linear_sum_assignment, linprog
+from scipy.sparse import coo_array, eye_array, hstack
 from scipy.spatial import KDTree
 
 from capsport_ros.deployment.joint.compiled import Array
@@ -13,6 +14,7 @@ from capsport_ros.deployment.joint.job import Job
 from capsport_ros.deployment.joint.lattice import Cells
 
 MOST_LUMPS = 900
+NEAREST_AIRPORTS = 7  # that a lump may be served from
 TRIES = 30  # swaps of one site for another
 OVERFLOW = 30.0  # the cost of work that no airport can take; serving it from a quarter of the range away costs 2
 BLUR = 0.15  # costs closer than this share a lump
@@ -44,9 +46,9 @@ class Choice:
 
 
 class Siting:
-    def __init__(self, job: Job, cells: Cells, work: Array) -> None:
+    def __init__(self, job: Job, cells: Cells, work: Array, fullness: float = 1.0) -> None:
         self.job = job
-        self.room = job.slots * job.work_m
+        self.room = job.slots * job.work_m * fullness
         missions = work.sum() / job.work_m
         side = max(np.sqrt(len(work) / np.clip(8 * missions, 100, MOST_LUMPS)), 1) * job.spacing
         side = min(side, max(job.idle_m / 4, np.sqrt(len(work) / (3 * MOST_LUMPS)) * job.spacing))
@@ -107,6 +109,37 @@ class Siting:
         cost = (self.work * pain).sum() + BLUR * (room * np.log(liking)).sum()
         return Choice(tuple(sites.tolist()), float(cost), float((self.work * spill / total).sum()), share, pain)
 
+    def _exact(self, rough: Choice) -> Choice:
+        """The same sites, shared out by linear programming. Sinkhorn's prices are slow to cross a large area."""
+        sites, lumps = np.array(rough.sites), len(self.work)
+        cost = self.cost[:, sites]
+        airport = np.argsort(cost, axis=1, kind="stable")[:, :NEAREST_AIRPORTS]
+        lump = np.arange(lumps).repeat(airport.shape[1])
+        airport, ones, column = airport.ravel(), np.ones(len(lump)), np.arange(len(lump))
+        result = linprog(
+            np.concatenate([cost[lump, airport], np.full(lumps, OVERFLOW)]),
+            A_ub=coo_array((ones, (airport, column)), (len(sites), len(lump) + lumps)),
+            b_ub=self.room[sites],
+            A_eq=hstack([coo_array((ones, (lump, column))), eye_array(lumps)]),
+            b_eq=self.work,
+        )
+        share = np.zeros(cost.shape)
+        share[lump, airport] = result.x[: len(lump)] / self.work[lump]
+        return Choice(rough.sites, result.fun, float(result.x[len(lump) :].sum()), share, result.eqlin.marginals)
+
+    def owners(self, choice: Choice, xy: Array) -> Array:
+        """For each point, which of a choice's airports starts with it."""
+        lump = KDTree(self.xy).query(xy)[1]
+        owner = (choice.share - 1e-9 * self.cost[:, list(choice.sites)]).argmax(axis=1)[lump]
+        for split in np.flatnonzero((choice.share > 0.02).sum(axis=1) > 1):
+            members, share = np.flatnonzero(lump == split), choice.share[split]
+            count = len(members)
+            for airport in np.flatnonzero(share > 0.02):
+                away = np.hypot(*(xy[members] - self.job.sites[choice.sites[airport]]).T)
+                taken, members = np.split(members[np.argsort(away, kind="stable")], [round(share[airport] * count)])
+                owner[taken] = airport
+        return np.asarray(owner)
+
     def _settle(self, sites: Array, fixed: int, seen: dict[tuple[int, ...], Choice]) -> Choice:
         """Move each airport to the site that best serves its share, until none moves."""
         best = None
@@ -138,7 +171,7 @@ class Siting:
             sites.append(int(gains.argmax()))
         return np.array(sites)
 
-    def choices(self, count: int, start: tuple[int, ...]) -> list[Choice]:
+    def choices(self, count: int, start: tuple[int, ...], wanted: int = 1) -> list[Choice]:
         """Sets of `count` sites, best first, grown from `start`. All hold the built sites, if those fit."""
         built = np.flatnonzero(self.job.built).tolist()
         fixed = len(built) if len(built) <= count else 0
@@ -153,14 +186,13 @@ class Siting:
             gains = self._gains(best.pain) + 1e-9
             gains[sites] = 0
             if rng.random() < 0.5:
-                leaving, coming = (
-                    rng.choice(len(spare), p=spare / spare.sum()),
-                    rng.choice(len(gains), p=gains / gains.sum()),
-                )
+                leaving = int(rng.choice(len(spare), p=spare / spare.sum()))
+                coming = int(rng.choice(len(gains), p=gains / gains.sum()))
             else:
-                leaving = rng.integers(len(spare))
+                leaving = int(rng.integers(len(spare)))
                 away = np.hypot(*(self.job.sites - self.job.sites[sites[fixed + leaving]]).T)
-                coming = np.where(gains > 0, (away + 1) * rng.uniform(1, 3, len(away)), np.inf).argmin()
+                coming = int(np.where(gains > 0, (away + 1) * rng.uniform(1, 3, len(away)), np.inf).argmin())
             sites[fixed + leaving] = coming
             best = min(best, self._settle(sites, fixed, seen), key=lambda choice: choice.cost)
-        return sorted(seen.values(), key=lambda choice: choice.cost)
+        leading = sorted(seen.values(), key=lambda choice: choice.cost)[: wanted + 1]
+        return sorted(map(self._exact, leading), key=lambda choice: choice.cost)[:wanted]

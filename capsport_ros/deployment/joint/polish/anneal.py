@@ -12,16 +12,9 @@ import numpy as np
 
 from capsport_ros.deployment.joint.compiled import Array, Record, below, inlined, kernel
 from capsport_ros.deployment.joint.ground import blocked, climb
-from capsport_ros.deployment.joint.polish.canvas import (
-    ON,
-    X,
-    Y,
-    clear_piece,
-    corner_piece,
-    repaint,
-    strip_piece,
-)
+from capsport_ros.deployment.joint.polish.canvas import repaint
 from capsport_ros.deployment.joint.polish.edits import WINDOW, edit, reach
+from capsport_ros.deployment.joint.polish.pieces import ON, X, Y, clear_piece, corner_piece, strip_piece
 
 RULES = np.dtype(
     [
@@ -34,13 +27,11 @@ RULES = np.dtype(
 )
 ROOM = np.dtype([("count", "i8"), ("work", "f8"), ("idle", "f8"), ("items", "f8")], align=True)  # what a path has left
 GENTLE_COS = math.cos(math.radians(29))
-BEND_SHARES = (
-    0.12,
-    0.26,
-)  # of a turn's price: for any gentle bend, and more for the sharpest. Two never beat a turn by much
+# Shares of a turn's price: for any gentle bend, and more for the sharpest. So chamfering a corner does not pay.
+BEND_SHARES = 0.18, 0.24
 SWITCH_SHARE = 0.1  # of a turn's price, for switching the camera
 CAMERA_SHARE = 0.02  # makes the camera go off where it adds nothing
-SAMPLE_ROWS = 4  # most edits are refused on one row in this many
+PHASES = 0, 4, 2, 6, 1, 5, 3, 7  # rows are painted in this order of eighths, and most edits are refused on the first
 
 
 @kernel
@@ -101,18 +92,15 @@ def _cut(rules: Record, w: Array, first: int, stop: int, total: int, pixels: Arr
 
 
 @kernel
-def _cover(canvas: Array, old: Array, new: Array, total: int, affordable: float) -> bool:
+def _cover(canvas: Array, old: Array, new: Array, total: int, stride: int, affordable: float) -> bool:
     """Swap the pieces if that lays bare less than is affordable."""
-    start, lost, done = below(SAMPLE_ROWS), 0, 0
-    while done < SAMPLE_ROWS:
-        for index in range(total):
-            lost += repaint(canvas, old[index], new[index], start + (done >> 1) + 2 * (done & 1), SAMPLE_ROWS)
-        done += 1
-        doubt = (SAMPLE_ROWS - done) * (1.0 + 0.04 * abs(affordable))
-        if lost > affordable * done / SAMPLE_ROWS + doubt:
+    start, lost = below(stride), 0
+    for done in range(1, stride + 1):
+        lost += repaint(canvas, old, new, total, start + PHASES[done - 1] * stride // 8, stride)
+        doubt = (stride - done) / stride * (3.0 + 0.05 * abs(affordable))
+        if lost > affordable * done / stride + doubt:
             for phase in range(done):
-                for index in range(total):
-                    repaint(canvas, new[index], old[index], start + (phase >> 1) + 2 * (phase & 1), SAMPLE_ROWS)
+                repaint(canvas, new, old, total, start + PHASES[phase] * stride // 8, stride)
             return False
     return True
 
@@ -153,9 +141,8 @@ def _attempt(
     total = 2 * max(count - first, high - low) - 5
     _cut(rules, path, low, high, total, pixels, pieces[0])
     _cut(rules, w, first, count, total, pixels, pieces[1])
-    if not _cover(
-        canvas, pieces[0], pieces[1], total, (-rules.heat * math.log(1 - random.random()) - change) / rules.bare
-    ):
+    affordable = (-rules.heat * math.log(1 - random.random()) - change) / rules.bare
+    if not _cover(canvas, pieces[0], pieces[1], total, 8 if affordable > 0 else 4, affordable):
         return
     for step in range(room.count - high if growth else 0):
         row = room.count - 1 - step if growth > 0 else high + step

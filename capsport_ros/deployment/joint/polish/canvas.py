@@ -1,167 +1,144 @@
-"""A raster that counts how many strips cover each pixel, so that a small change is priced by the pixels it touches.
+"""A raster that counts the strips over each pixel, so that a small change is priced by the pixels that it touches.
 
-A pixel's low byte is that count; its high byte is the square root of its worth, which is zero off the target. A
-piece of a strip is convex, and is kept as its first and last row and the lines that bound it on the left and right.
+Rows are one unit apart, and pixels along a row much closer, so that a sliver which crosses the rows is measured almost
+exactly. A word holds 64 pixels. Each has six bit planes: the target, the pins, and four that count modulo 16.
 """
 
 from __future__ import annotations
 
-import math
+from typing import Any
+
+import numpy as np
+from numba.extending import intrinsic
 
 from capsport_ros.deployment.joint.compiled import Array, inlined, kernel
+from capsport_ros.deployment.joint.polish.pieces import FAR, HIGH, LEFT, LOW, RIGHT, X, Y, corner_piece, strip_piece
 
-NEEDED, LENT, PINNED = 1 << 8, 2 << 8, 255 << 8
-LOW, HIGH, LEFT, RIGHT, PIECE_SIZE = 0, 1, 2, 10, 18
-MITRE_LIMIT = 1.41  # in half widths. The plan format gives sharper corners as much, but a flown track does not
-HAIRPIN_COS = -0.97
-X, Y, ON = range(3)  # a vertex, and whether the camera is on from it to the next
-FAR = 1e9
+COLUMNS = 8  # pixels to a unit along a row
+TARGET, PIN, COUNT, PLANES = 0, 1, 2, 6
+PIN_WORTH = 1_000_000  # in pixels
+
+
+def blank(rows: int, columns: int) -> Array:
+    """The system gives the memory only as it is touched, so a canvas may be far larger than the paths on it."""
+    return np.zeros((rows, columns // 64 + 1, PLANES), np.int64)
+
+
+def _count_bits(context: Any, word: Any) -> Any:
+    """The processor's count of the bits that are set."""
+    return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+_bits: Any = intrinsic(_count_bits)
 
 
 @inlined
-def clear_piece(piece: Array) -> None:
-    piece[LOW], piece[HIGH] = FAR, -FAR
+def _mask(word: int, start: int, stop: int) -> int:
+    """The bits of a word that lie from column `start` to before `stop`, which must overlap it."""
+    return (-1 << max(start - 64 * word, 0)) & ~(-2 << min(stop - 1 - 64 * word, 63))
 
 
 @inlined
-def _bound(piece: Array, slot: int, x: float, y: float, nx: float, ny: float, least: float, most: float) -> None:
-    """Keep the points whose distance from (x, y) along (nx, ny) lies between `least` and `most`."""
-    if abs(nx) < 1e-7:
-        nx = 1e-7
-    one, two = x + (least + ny * y) / nx, x + (most + ny * y) / nx
-    piece[LEFT + 2 * slot], piece[RIGHT + 2 * slot] = min(one, two), max(one, two)
-    piece[LEFT + 2 * slot + 1] = piece[RIGHT + 2 * slot + 1] = -ny / nx
+def _covered(canvas: Array, row: int, word: int) -> int:
+    own = canvas[row, word]
+    return int(own[COUNT] | own[COUNT + 1] | own[COUNT + 2] | own[COUNT + 3])
 
 
-@kernel
-def strip_piece(piece: Array, path: Array, at: int, half: float) -> None:
-    """The rectangle along the segment that starts at a vertex."""
-    x, y = path[at, X], path[at, Y]
-    dx, dy = path[at + 1, X] - x, path[at + 1, Y] - y
-    length = math.sqrt(dx * dx + dy * dy)
-    if path[at, ON] == 0 or length < 1e-9:
-        clear_piece(piece)
-        return
-    ux, uy = dx / length, dy / length
-    piece[LOW], piece[HIGH] = min(y, y + dy) - half * abs(ux), max(y, y + dy) + half * abs(ux)
-    _bound(piece, 0, x, y, ux, uy, 0.0, length)
-    _bound(piece, 1, x, y, -uy, ux, -half, half)
-    for slot in range(4, 8):
-        piece[LEFT + slot], piece[RIGHT + slot] = piece[LEFT + slot - 4], piece[RIGHT + slot - 4]
+@inlined
+def _move_edge(canvas: Array, row: int, old: int, new: int) -> int:
+    """Count up from column `old` to `new`, or down from `new` to `old`. Returns the worth laid bare, less that won."""
+    start, stop, down, lost = min(old, new), max(old, new), -int(new < old), 0
+    word = start >> 6
+    while 64 * word < stop and start < stop:
+        own, carry, before, after = canvas[row & 0xFFFFFFF, word & 0xFFFFFFF], _mask(word, start, stop), 0, 0
+        for plane in range(COUNT, PLANES):
+            bits = own[plane]
+            own[plane] = bits ^ carry
+            before, after, carry = before | bits, after | (bits ^ carry), carry & (bits ^ down)
+        lost += _bits(before & own[TARGET]) - _bits(after & own[TARGET])
+        if own[PIN]:
+            lost += PIN_WORTH * (_bits(before & own[PIN]) - _bits(after & own[PIN]))
+        word += 1
+    return lost
 
 
-@kernel
-def corner_piece(piece: Array, path: Array, at: int, half: float) -> None:
-    """The wedge on the outside of the turn at a vertex."""
-    clear_piece(piece)
-    if path[at - 1, ON] == 0 or path[at, ON] == 0:
-        return
-    x, y = path[at, X], path[at, Y]
-    ux, uy, vx, vy = x - path[at - 1, X], y - path[at - 1, Y], path[at + 1, X] - x, path[at + 1, Y] - y
-    one, two = math.sqrt(ux * ux + uy * uy) + 1e-12, math.sqrt(vx * vx + vy * vy) + 1e-12
-    ux, uy, vx, vy = ux / one, uy / one, vx / two, vy / two
-    bend = math.sqrt((ux - vx) ** 2 + (uy - vy) ** 2)
-    if bend < 1e-4:
-        return
-    side = 1.0 if ux * vy > uy * vx else -1.0
-    cos = ux * vx + uy * vy
-    if cos < HAIRPIN_COS:
-        return
-    bx, by = (ux - vx) / bend, (uy - vy) / bend
-    tip = half * min(math.sqrt(2 / (1 + cos)), max(1.0, MITRE_LIMIT + 0.8 * min(cos, 0.0)))
-    corner_one, corner_two = -side * half * ux, -side * half * vx
-    reach = (tip if cos > 0 else 1.42 * half) * by
-    slack = 0.0 if cos > 0 else half
-    piece[LOW] = y + min(min(0.0, reach), min(corner_one, corner_two)) - slack
-    piece[HIGH] = y + max(max(0.0, reach), max(corner_one, corner_two)) + slack
+@inlined
+def _span(piece: Array, row: float, width: float) -> tuple[int, int]:
+    left, right = 0.0, width
     for slot in range(0, 8, 2):
-        piece[LEFT + slot], piece[LEFT + slot + 1], piece[RIGHT + slot], piece[RIGHT + slot + 1] = -FAR, 0, FAR, 0
-    left, right = LEFT, RIGHT
-    for nx, ny, most in (
-        (-ux, -uy, 0.0), (vx, vy, 0.0), (side * uy, -side * ux, half), (side * vy, -side * vx, half), (bx, by, tip)
-    ):  # fmt: skip
-        nx = nx if abs(nx) > 1e-7 else 1e-7
-        slot = min(right, RIGHT + 6) if nx > 0 else min(left, LEFT + 6)
-        piece[slot], piece[slot + 1] = x + (most + ny * y) / nx, -ny / nx
-        left, right = left + 2 * (nx < 0), right + 2 * (nx > 0)
-
-
-@inlined
-def _span(piece: Array, row: int, width: int) -> tuple[int, int]:
-    if not piece[LOW] <= row <= piece[HIGH]:
-        return 0, 0
-    left, right = 0.0, float(width)
-    for slot in range(0, 8, 2):
-        left = max(left, piece[LEFT + slot] + piece[LEFT + slot + 1] * row + 1)
-        right = min(right, piece[RIGHT + slot] + piece[RIGHT + slot + 1] * row + 1)
-    return (int(left), int(right)) if left < right else (0, 0)
+        left = max(left, piece[LEFT + slot] + piece[LEFT + slot + 1] * row)
+        right = min(right, piece[RIGHT + slot] + piece[RIGHT + slot + 1] * row)
+    inside = (piece[LOW] <= row) & (row <= piece[HIGH]) & (left < right)
+    return int(left * COLUMNS + 0.5 if inside else 0.0), int(right * COLUMNS + 0.5 if inside else 0.0)
 
 
 @kernel
-def repaint(canvas: Array, old: Array, new: Array, phase: int, stride: int) -> int:
-    """Swap one piece for another on every `stride`th row. Returns the worth laid bare, less the worth covered."""
-    height, width = canvas.shape
-    low = int(min(max(0.0, min(old[LOW], new[LOW])), height))
-    high = int(max(-1.0, min(height - 1.0, max(old[HIGH], new[HIGH]))))
-    lost = 0
-    for row in range(low + ((phase - low) & (stride - 1)), high + 1, stride):
-        a, b = _span(old, row, width)
-        c, d = _span(new, row, width)
-        if a == c and b == d:
-            continue
-        line = canvas[row]
-        for start, stop in ((c, min(d, a)), (max(c, b), d)):
-            for column in range(start, stop):
-                pixel = line[column & 0xFFFFFFF]  # the mask spares a test for negative indices
-                line[column & 0xFFFFFFF] = pixel + 1
-                lost -= (pixel >> 8) * (pixel >> 8) * ((pixel & 255) == 0)
-        for start, stop in ((a, min(b, c)), (max(a, d), b)):
-            for column in range(start, stop):
-                pixel = line[column & 0xFFFFFFF]
-                line[column & 0xFFFFFFF] = pixel - 1
-                lost += (pixel >> 8) * (pixel >> 8) * ((pixel & 255) == 1)
+def repaint(canvas: Array, old: Array, new: Array, count: int, phase: int, stride: int) -> int:
+    """Swap `count` pieces for as many others, on every `stride`th row. Returns the worth laid bare, less that won."""
+    height, width, lost = len(canvas), (64 * canvas.shape[1] - 1) / COLUMNS, 0
+    for index in range(count):
+        one, two = old[index], new[index]
+        low = int(min(max(0.0, min(one[LOW], two[LOW]) + 1), height))
+        high = int(max(-1.0, min(height - 1.0, max(one[HIGH], two[HIGH]))))
+        row = low + ((phase - low) & (stride - 1))
+        while row <= high:
+            a, b = _span(one, float(row), width)
+            c, d = _span(two, float(row), width)
+            a, b = (c, c) if a == b else (a, b)
+            c, d = (a, a) if c == d else (c, d)
+            lost += _move_edge(canvas, row, c, a) + _move_edge(canvas, row, b, d)
+            row += stride
     return lost
 
 
 @kernel
-def paint_path(canvas: Array, path: Array, half: float, pieces: Array) -> None:
-    clear_piece(pieces[0])
+def paint_path(canvas: Array, path: Array, half: float, pieces: Array, every: int) -> None:
+    """`every` is 1. Were it written here, Numba would compile `repaint` a second time for that constant."""
+    pieces[:, :, LOW], pieces[:, :, HIGH] = FAR, -FAR
     for at in range(len(path) - 1):
-        strip_piece(pieces[1], path, at, half)
-        repaint(canvas, pieces[0], pieces[1], 0, 1)
+        strip_piece(pieces[1, 0], path, at, half)
         if at:
-            corner_piece(pieces[1], path, at, half)
-            repaint(canvas, pieces[0], pieces[1], 0, 1)
+            corner_piece(pieces[1, 1], path, at, half)
+        repaint(canvas, pieces[0], pieces[1], 2 * every, every, every)
 
 
 @kernel
-def lend(canvas: Array, spans: Array) -> None:
-    """Turn what is painted so far, in each (row, start, stop), into a note that others cover it."""
+def mark(canvas: Array, spans: Array, lending: bool) -> None:
+    """Mark the target's spans (row, start, stop), in two passes.
+
+    The first, `lending`, notes and wipes what is painted so far. The second leaves out what only that covered.
+    """
     for index in range(len(spans)):
-        line = canvas[spans[index, 0]]
-        for column in range(spans[index, 1], spans[index, 2]):
-            line[column & 0xFFFFFFF] = LENT if line[column & 0xFFFFFFF] else 0
+        row, start, stop = spans[index, 0], spans[index, 1], spans[index, 2]
+        for word in range(start >> 6, ((stop - 1) >> 6) + 1):
+            own, mask, covered = canvas[row, word], _mask(word, start, stop), _covered(canvas, row, word)
+            if lending:
+                own[TARGET] |= mask & ~covered
+                for plane in range(COUNT, PLANES):
+                    own[plane] &= ~mask
+            else:
+                own[TARGET] |= mask & covered
 
 
 @kernel
-def mark(canvas: Array, spans: Array) -> None:
-    """Give the pixels of each span their worth. Those that only the others cover stay covered for good."""
-    for index in range(len(spans)):
-        line = canvas[spans[index, 0]]
-        for column in range(spans[index, 1], spans[index, 2]):
-            pixel = line[column & 0xFFFFFFF]
-            line[column & 0xFFFFFFF] = NEEDED + (1 if pixel == LENT else pixel & 255)
-
-
-@kernel
-def bare_pixels(canvas: Array, spans: Array, into: Array) -> int:
-    """Count the pixels with worth that nothing covers, and put their (x, y) into `into` while it has room."""
+def bare_pixels(canvas: Array, spans: Array, into: Array, stride: int) -> int:
+    """Count the target's bare pixels, and put the (x, y) of every `stride`th into `into` while it has room."""
     count = 0
     for index in range(len(spans)):
-        line = canvas[spans[index, 0]]
-        for column in range(spans[index, 1], spans[index, 2]):
-            if line[column & 0xFFFFFFF] == NEEDED:
-                if count < len(into):
-                    into[count, X], into[count, Y] = column, spans[index, 0]
-                count += 1
+        row, start, stop = spans[index, 0], spans[index, 1], spans[index, 2]
+        for word in range(start >> 6, ((stop - 1) >> 6) + 1):
+            bare = canvas[row, word, TARGET] & ~_covered(canvas, row, word) & _mask(word, start, stop)
+            while bare:
+                if count % stride == 0 and count // stride < len(into):
+                    column = 64 * word + _bits(~bare & (bare - 1))
+                    into[count // stride, X], into[count // stride, Y] = (column + 0.5) / COLUMNS, row
+                count, bare = count + 1, bare & (bare - 1)
     return count
+
+
+def pin(canvas: Array, rows: Array, columns: Array) -> Array:
+    """Make some pixels dear, unless they are off the target or in others' care. Returns which of those are bare."""
+    own, bit = canvas[rows, columns >> 6], np.int64(1) << (columns & 63)
+    bit &= own[:, TARGET]
+    np.bitwise_or.at(canvas[:, :, PIN], (rows, columns >> 6), bit)
+    return np.asarray(bit & ~np.bitwise_or.reduce(own[:, COUNT:], axis=1) != 0)

@@ -9,7 +9,7 @@ import math
 import random
 
 from capsport_ros.deployment.joint.compiled import Array, below, inlined, kernel
-from capsport_ros.deployment.joint.polish.canvas import ON, X, Y
+from capsport_ros.deployment.joint.polish.pieces import ON, X, Y
 
 WINDOW = 16  # rows that a window may grow to
 

@@ -16,9 +16,9 @@ from capsport_ros.model.strips import REQUIRED_COVERAGE, uncovered
 
 ROUNDS, MOST_EXTRA_ROUNDS = 14, 10
 PATCH_ROUNDS = 4, 7
-PIXELS = 9.0, 26.0  # each pair: in the first round, and in the last
+ROWS = 8.0, 20.0  # each pair: in the first round, and in the last
 TEMPERATURE = 14.0, 2.0
-STRAIN = 0.3, 5.0
+STRAIN = 0.4, 10.0
 BARE_SHARE = 0.02, 0.0008  # what the price of bare ground is steered towards
 LEAST_BARE_PRICE = 3.0, 8.0
 MOST_BARE_PRICE = 15.0, 400.0
@@ -52,7 +52,7 @@ class Draft:
 
     def excess(self, job: Job) -> Array:
         """For each path, how far it is over each budget and over the autopilot's items."""
-        return np.maximum(-np.array([path.room(job) for path in self.paths]), 0)
+        return np.asarray(np.maximum(-np.array([path.room(job) for path in self.paths]), 0))
 
     def overrun(self, job: Job) -> Array:
         """Each path's excess as one distance."""
@@ -91,7 +91,7 @@ def polish(job: Job, drafts: list[Draft], edits: float, first: int, stop: int) -
             draft.bare_price = float(np.clip(draft.bare_price, *limits))
             effort = min(edits, 60.0) if job.spent() > 0.7 else edits
             temperature = scale * _between(TEMPERATURE, share)
-            heats.append(Heat(_between(PIXELS, share), effort, temperature, draft.bare_price, _between(STRAIN, share)))
+            heats.append(Heat(_between(ROWS, share), effort, temperature, draft.bare_price, _between(STRAIN, share)))
         _step(job, drafts, heats)
 
 
@@ -114,5 +114,5 @@ def close(job: Job, draft: Draft, edits: float) -> bool:
         else:
             draft.bare_price *= min(max(1.3, (bare / ALLOWED_BARE) ** 1.5), 3.0)
         draft.activate(job, list(overrun > 0))
-        _step(job, [draft], [Heat(PIXELS[1] * (1.2 + 0.1 * extra), edits / 2, 1.0, draft.bare_price, strain)])
+        _step(job, [draft], [Heat(ROWS[1] * (1.2 + 0.1 * extra), edits / 2, 1.0, draft.bare_price, strain)])
     return False

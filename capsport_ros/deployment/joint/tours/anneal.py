@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 
-from capsport_ros.deployment.joint.compiled import Array, Record, below, kernel
+from capsport_ros.deployment.joint.compiled import Array, Record, below, inlined, kernel
 from capsport_ros.deployment.joint.tours.links import Land, install, link, priced, read_tour, turn
 from capsport_ros.deployment.joint.tours.rebuild import rebuild
 
@@ -13,7 +13,7 @@ RECONNECTS = 3  # tried for each rebuild
 MOVE_EVERY = 400  # rebuilds between tries at moving a tour or an airport
 
 
-@kernel
+@inlined
 def _joint(rules: Record, land: Land, node: Array, before: int, a: int, b: int, after: int) -> float:
     """The cost of the link from a to b, with the turns at both ends."""
     cost = link(rules, land, node[a], node[b])[0]
@@ -46,9 +46,9 @@ def _reconnect(
     if a1 == b or b1 == a:
         return
     a2, b2 = node[a1].next if a_forwards else node[a1].prev, node[b1].next if b_forwards else node[b1].prev
-    change = _joint(rules, land, node, a0, a, b, b0) + _joint(rules, land, node, a2, a1, b1, b2)
-    change -= _joint(rules, land, node, a0, a, a1, a2) + _joint(rules, land, node, b0, b, b1, b2)
-    if change > allowance:
+    old = node[a if a_forwards else a1].out_cost + node[b if b_forwards else b1].out_cost
+    old += node[a].turn + node[a1].turn + node[b].turn + node[b1].turn
+    if _joint(rules, land, node, a0, a, b, b0) + _joint(rules, land, node, a2, a1, b1, b2) - old > allowance:
         return
     home_a, home_b = rules.cells + node[a].tour, rules.cells + node[b].tour
     one, two, new_one, new_two = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -129,17 +129,17 @@ def _move_airport(
 
 @kernel
 def anneal(
-    rule: Array, land: Land, node: Array, tour: Array, near: Array, steps: Array, scratch: Array,
+    rule: Array, land: Land, node: Array, tour: Array, near: Array, steps: Array, scratch: Array, undo: Array,
     cells: Array, homes: Array, sites: Array, moves: Array, iterations: int, hot: float, cold: float, seed: int,
 ) -> None:  # fmt: skip
     """Improve one group of tours. Each row of `moves` holds an airport's first home and a site that it may take."""
     random.seed(seed)
-    rules = rule[0]
+    rules, heat, cooling = rule[0], hot, (cold / hot) ** (1 / max(iterations, 1))
     for iteration in range(iterations):
-        heat = hot * (cold / hot) ** (iteration / iterations)
+        heat *= cooling
         cell = int(cells[below(len(cells))])
         spare = int(homes[below(len(homes))]) if random.random() < 0.3 else -1
-        rebuild(rules, land, node, tour, near, steps, scratch, cell, spare, -heat * math.log(1 - random.random()))
+        rebuild(rules, land, node, tour, near, steps, scratch, undo, cell, spare, -heat * math.log(1 - random.random()))
         allowance = -heat * math.log(1 - random.random())
         for _ in range(RECONNECTS):
             a = int(cells[below(len(cells))])

@@ -19,6 +19,7 @@ NODE = np.dtype(
         *((name, "f4") for name in ("cos2", "sin2")),  # of twice the lattice's angle
         ("skew", "f4"),  # what it costs to mend the corners that a diagonal pass leaves bare
         *((name, "f4") for name in ("work", "idle")),  # what a visit spends of each budget
+        *((name, "f4") for name in ("out_cost", "out_idle", "turn")),  # of the link to the next, and the turn here
         *((name, "i4") for name in ("next", "prev")),
         ("tour", "i4"),  # ABSENT while it is in none
         ("group", "i4"),  # one thread alone touches a group
@@ -26,7 +27,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
-TOUR = np.dtype([("work", "f8"), ("idle", "f8"), ("kept_work", "f8"), ("kept_idle", "f8")], align=True)
+TOUR = np.dtype([("work", "f8"), ("idle", "f8")], align=True)
 RULES = np.dtype(
     [
         *((name, "i8") for name in ("cells", "slots")),  # slots: tours to an airport
@@ -36,8 +37,17 @@ RULES = np.dtype(
     ],
     align=True,
 )
+UNDO = np.dtype(  # a node and its tour, before a change
+    [
+        *((name, "f8") for name in ("work", "idle")),
+        *((name, "f4") for name in ("out_cost", "out_idle", "turn")),
+        *((name, "i4") for name in ("node", "next", "prev", "tour")),
+    ],
+    align=True,
+)
 MEMO = np.dtype([("key", "i8"), ("cost", "f4"), ("idle", "f4")], align=True)
 ABSENT = -1
+NO_WAY_M = 1e8
 STRAIGHT_COS = math.cos(math.radians(29))
 
 
@@ -55,7 +65,7 @@ def _hard_link(land: Land, a: Record, b: Record, straight: float, turn_m: float)
     rise = climb(land.heights, land.hills[0], a.x, a.y, b.x, b.y)
     if not blocked(land.walls, a.x, a.y, b.x, b.y):
         return 0.2 * rise, rise
-    way = 1e6
+    way = NO_WAY_M
     for landmark in range(land.detours.shape[1]):
         way = min(way, land.detours[a.place, landmark] + land.detours[b.place, landmark])
     return way - straight + turn_m, way - straight + min(rise, way)
@@ -86,17 +96,18 @@ def turn(rules: Record, a: Record, b: Record, c: Record) -> float:
     if b.place >= rules.cells:
         return 0.0
     ux, uy, vx, vy = b.x - a.x, b.y - a.y, c.x - b.x, c.y - b.y
-    dot = ux * vx + uy * vy
-    cos = dot * abs(dot) / ((ux * ux + uy * uy) * (vx * vx + vy * vy) + 1e-9)  # squared, keeping its sign
-    if cos > STRAIGHT_COS**2:
-        return 0.0
-    return float(rules.turn + 3 * b.skew * max(0.0, -cos))
+    dot, squares = ux * vx + uy * vy, (ux * ux + uy * uy) * (vx * vx + vy * vy) + 1e-9
+    if dot > -1e-3:
+        return float(rules.turn * (dot * dot < STRAIGHT_COS**2 * squares))
+    return float(rules.turn + 3 * b.skew * dot * dot / squares)
 
 
 @inlined
 def strain(rules: Record, work: float, idle: float) -> float:
     """The price of a tour's excess. It is convex, so that excess spreads through full tours to those with room."""
     excess = max(0.0, work - rules.work) + max(0.0, idle - rules.idle)
+    if excess == 0:
+        return 0.0
     return float(rules.strain * excess * (1 + min(excess, rules.work) / (0.1 * rules.work)))
 
 
@@ -138,7 +149,10 @@ def install(rules: Record, land: Land, node: Array, tour: Array, home: int, cell
         at = cells[index] if index < count else home
         node[before].next, node[at].prev, node[at].tour = at, before, number
         before = at
+    for index in range(count + 1):
+        own = node[cells[index] if index < count else home]
+        own.out_cost, own.out_idle = link(rules, land, own, node[own.next])
+        own.turn = turn(rules, node[own.prev], own, node[own.next])
     cost, work, idle = measure(rules, land, node, home, cells, count)
-    tour[number].work = tour[number].kept_work = work
-    tour[number].idle = tour[number].kept_idle = idle
+    tour[number].work, tour[number].idle = work, idle
     return cost

@@ -11,14 +11,14 @@ from capsport_ros.deployment.joint.job import Job
 from capsport_ros.deployment.joint.tours.solution import Tours
 
 HOT, COLD = 45.0, 9.0  # temperatures, in metres, at a spacing of 200 m
-STRAIN = 0.3, 3.0  # the price of a metre over budget, at the start and at the end
+STRAIN = 0.4, 7.0  # the price of a metre over budget, at the start and at the end
 GROUP_CELLS = 700
 ROUNDS = 12
 RELIEF_TOURS = 16
 
 
 def _standing(tours: Tours) -> float:
-    return tours.measure() + STRAIN[1] * float(tours.excess.sum())
+    return tours.measure() + float(tours.excess.sum() + 2 * STRAIN[1] * tours.hard_excess.sum())
 
 
 def anneal_tours(job: Job, field: list[Tours], sweeps: float, span: tuple[float, float], rounds: int) -> None:
@@ -51,13 +51,14 @@ def finish(job: Job, field: list[Tours], sweeps: float) -> list[Tours]:
     return sorted(field, key=_standing)
 
 
-def relieve(job: Job, tours: Tours, sweeps: float) -> None:
+def relieve(job: Job, tours: Tours, sweeps: float, new_airport: bool) -> None:
     """Pass work on from the tours that are over budget, changing only those around them."""
-    over = np.flatnonzero(tours.excess > 0)
+    over = np.flatnonzero(tours.excess > 0.25 * tours.excess.max())
     middles = tours.middles()
     if not len(over):
         return
     nearest = KDTree(middles).query(middles[over], range(1, 1 + min(RELIEF_TOURS, len(middles))))[1]
     tours.awake = np.isin(np.arange(len(middles)), nearest)
-    anneal_tours(job, [tours], sweeps, (0.45, 1.0), 6)
+    tours.awake[-tours.slots :] |= new_airport
+    anneal_tours(job, [tours], sweeps, (0.1 if new_airport else 0.45, 1.0), 6)
     tours.measure()

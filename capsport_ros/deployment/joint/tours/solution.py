@@ -14,13 +14,14 @@ from capsport_ros.deployment.joint.job import Job
 from capsport_ros.deployment.joint.scanlines import turned
 from capsport_ros.deployment.joint.siting import Choice, Siting, bisect
 from capsport_ros.deployment.joint.tours.anneal import anneal
-from capsport_ros.deployment.joint.tours.links import ABSENT, MEMO, NODE, RULES, TOUR, Land, install, read_tour
+from capsport_ros.deployment.joint.tours.links import ABSENT, MEMO, NODE, RULES, TOUR, UNDO, Land, install, read_tour
 from capsport_ros.deployment.joint.tours.rebuild import LOOSE, SEAMS, recreate
 from capsport_ros.model.strips import TURN_COST_M
 
 NEIGHBOURS = 20
-SKEW = 0.2  # in spacings, at each end of a diagonal link between full cells
-HOME_WORK = 0.4  # in spacings: the working distance that leaving the airport and coming back adds
+SKEW = 0.1  # in spacings, at each end of a diagonal link between full cells
+RIM_SQUEEZE = 0.07  # in spacings: what the polish can save at a cell on the outline, if it must
+HOME_WORK = 0.25  # in spacings: the working distance that leaving the airport and coming back adds
 
 
 class Tours:
@@ -28,18 +29,14 @@ class Tours:
         cells, work = board.cells, board.work
         self.job, self.board, self.cells, self.size = job, board, cells, len(work)
         self.rng = job.random(2, len(choice.sites), number)
-        sites = np.array(choice.sites)
-        self.slots = int(min(job.slots[sites].max(), 8 + 4 * work.sum() / job.work_m, self.size))
-        self.open = (np.arange(self.slots) < job.slots[sites, None]).ravel()
-        self.node = node = np.zeros(self.size + len(self.open), NODE)
-        self.tour, self.awake = np.zeros(len(self.open), TOUR), np.ones(len(self.open), dtype=bool)
-        own, homes = node[: self.size], node[self.size :]
-        node["x"], node["y"] = np.vstack([cells.xy, job.sites[sites].repeat(self.slots, axis=0)]).T
-        node["place"] = np.concatenate([np.arange(self.size), self.size + sites.repeat(self.slots)])
-        node["next"] = node["prev"] = np.arange(len(node))
-        own["cos2"], own["sin2"] = np.cos(2 * cells.angle), np.sin(2 * cells.angle)
+        self.slots = int(min(job.slots.max(), 8 + 4 * work.sum() / job.work_m, self.size))
+        self.node, self.tour, self.open = np.zeros(self.size, NODE), np.zeros(0, TOUR), np.zeros(0, dtype=bool)
+        own = self.node
+        own["x"], own["y"] = cells.xy.T
+        own["place"], own["cos2"], own["sin2"] = np.arange(self.size), np.cos(2 * cells.angle), np.sin(2 * cells.angle)
         own["skew"], own["work"], own["tour"] = SKEW * job.spacing * cells.fill**2, work, ABSENT
-        homes["tour"], homes["work"] = np.arange(len(homes)), HOME_WORK * job.spacing
+        for site in choice.sites:
+            self.add_airport(site)
         ranks = list(range(2, 2 + max(1, min(NEIGHBOURS, self.size - 1)))) if self.size > 1 else [1]
         self.near = np.ascontiguousarray(KDTree(cells.xy).query(cells.xy, ranks)[1], np.int32)
         unused = 0 if job.settings.airports is None else job.work_m
@@ -53,15 +50,13 @@ class Tours:
         memo = np.zeros(1 << 16 if len(ground.walls) or len(ground.heights) else 0, MEMO)
         return Land(ground.walls, ground.heights, ground.hills, self.board.detours, memo)
 
-    def _scratch(self) -> Array:
-        return np.empty((5, 2 * self.size + 256), np.int32)
+    def _scratch(self) -> tuple[Array, Array]:
+        return np.empty((4, self.size + 16), np.int32), np.empty(3 * self.size + 1024, UNDO)
 
     def _start(self, siting: Siting, choice: Choice, axis: int) -> None:
         """Give each airport its share of the cells, cut that into petals, and fill each petal with lanes."""
-        node, land, scratch = self.node, self._land(), self._scratch()
-        owner = (choice.share - 1e-9 * siting.cost[:, list(choice.sites)]).argmax(axis=1)[
-            KDTree(siting.xy).query(self.cells.xy)[1]
-        ]
+        node, land, (scratch, undo) = self.node, self._land(), self._scratch()
+        owner = siting.owners(choice, self.cells.xy)
         node["group"] = -1
         for airport, site in enumerate(choice.sites):
             members = np.flatnonzero(owner == airport)
@@ -71,15 +66,13 @@ class Tours:
             order = np.argsort(bearing, kind="stable")
             widest = np.diff(bearing[order], prepend=bearing.max() - 2 * math.pi).argmax()
             members = members[np.roll(order, -widest)]
-            total = np.cumsum(node["work"][members], dtype=float)
-            petals = min(math.ceil(total[-1] / self.job.work_m), self.slots, self.job.slots[site])
+            work_m = self.board.work[members].sum()
+            petals = min(math.ceil(work_m / self.job.work_m), self.slots, self.job.slots[site], len(members))
             for slot, petal in enumerate(np.array_split(members, petals)):
                 home = self.size + airport * self.slots + slot
-                lanes = np.array(
-                    [turned(self.cells.xy[petal], self.cells.angle[petal[0]])[:, 1 - axis]] if len(petal) else [[]]
-                )
+                lanes = turned(self.cells.xy[petal], self.cells.angle[petal[0]])[:, 1 - axis]
                 node["group"][petal] = node["group"][home] = home
-                scratch[LOOSE, : len(petal)], scratch[SEAMS, 0] = petal[np.argsort(lanes[0], kind="stable")], home
+                scratch[LOOSE, : len(petal)], scratch[SEAMS, 0] = petal[np.argsort(lanes, kind="stable")], home
                 recreate(
                     self.rules[0],
                     land,
@@ -88,11 +81,12 @@ class Tours:
                     self.near,
                     self.cells.steps,
                     scratch,
+                    undo,
+                    0,
                     len(petal),
                     1,
                     axis,
                     1e20,
-                    True,
                 )
         self.measure()
 
@@ -107,12 +101,34 @@ class Tours:
 
     @property
     def sites(self) -> Array:
-        return self.node["place"][self.size :: self.slots] - self.size
+        return np.asarray(self.node["place"][self.size :: self.slots] - self.size)
 
     @property
     def excess(self) -> Array:
         """The metres by which each tour is over its budgets."""
-        return np.maximum(self.tour["work"] - self.job.work_m, 0) + np.maximum(self.tour["idle"] - self.job.idle_m, 0)
+        return np.asarray(
+            np.maximum(self.tour["work"] - self.job.work_m, 0) + np.maximum(self.tour["idle"] - self.job.idle_m, 0)
+        )
+
+    @property
+    def hard_excess(self) -> Array:
+        """The excess that the polish cannot be expected to remove."""
+        rim = np.bincount(self.node["tour"][: self.size], self.cells.fill < 0.97, len(self.tour))
+        return np.asarray(np.maximum(self.excess - self.job.spacing * (HOME_WORK + RIM_SQUEEZE * rim), 0))
+
+    def add_airport(self, site: int) -> None:
+        """Add one with empty tours. The totals of all are then to be measured again."""
+        homes = np.zeros(self.slots, NODE)
+        homes["x"], homes["y"] = self.job.sites[site]
+        homes["place"], homes["work"] = self.size + site, HOME_WORK * self.job.spacing
+        homes["tour"] = len(self.tour) + np.arange(self.slots)
+        homes["next"] = homes["prev"] = self.size + homes["tour"]
+        self.node, self.tour = (
+            np.concatenate([self.node, homes], dtype=NODE),
+            np.zeros(len(self.tour) + self.slots, TOUR),
+        )
+        self.open = np.concatenate([self.open, np.arange(self.slots) < self.job.slots[site]])
+        self.awake = np.ones(len(self.tour), dtype=bool)
 
     def routes(self) -> list[tuple[int, int, Array]]:
         """The number, site and cells of each tour that has any."""
@@ -156,6 +172,6 @@ class Tours:
         cells, homes = members[members < self.size], members[members >= self.size]
         homes, moves, seed = homes[self.open[homes - self.size]], self._moves(group), int(self.rng.integers(1 << 30))
         return lambda: anneal(
-            self.rules, self._land(), self.node, self.tour, self.near, self.cells.steps, self._scratch(),
+            self.rules, self._land(), self.node, self.tour, self.near, self.cells.steps, *self._scratch(),
             cells, homes, self.job.sites, moves, int(sweeps * len(cells)), hot, cold, seed,
         )  # fmt: skip
