@@ -22,6 +22,7 @@ from capsport_ros import action, srv
 from capsport_ros.console.watch import Watch
 from capsport_ros.model.errors import CapsportError
 from capsport_ros.nodes import topics
+from capsport_ros.nodes.confinement import confined
 
 COMMANDS = (topics.START, topics.PAUSE, topics.RESUME, topics.RETURN)
 COMMAND_S = 5.0
@@ -31,10 +32,11 @@ PLANNER_S = 60.0
 def console_node(domain_id: int | None = None, arguments: list[str] | None = None) -> Node:
     """A node with a context of its own, since a rehearsal's domain is not the ground station's."""
     context = Context()
-    rclpy.init(
-        args=arguments or [], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
-    )
-    return Node("console", context=context, enable_rosout=domain_id is None)  # one rosout to a name and process
+    with confined():
+        rclpy.init(
+            args=arguments or [], context=context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
+        )
+        return Node("console", context=context, enable_rosout=domain_id is None)  # one rosout to a name and process
 
 
 class Link:

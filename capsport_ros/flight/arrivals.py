@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterator
 from capsport_ros.flight.aloft import Aloft, Step
 from capsport_ros.flight.clearance import Want
 from capsport_ros.flight.desk import Desk
-from capsport_ros.flight.path import Path
 from capsport_ros.flight.run import Severity
 from capsport_ros.flight.traffic import LOOK_S, approach_s
 from capsport_ros.model.plane import XY
@@ -102,7 +101,7 @@ def _other_places(desk: Desk, aloft: Aloft, flights: Collection[Aloft]) -> Itera
 
     def cost(xy: XY) -> float:
         route = desk.rerouter.home((x, y, z - flight.ground_m), aloft.airport, xy)
-        path = route and Path(route, settings.drone)
+        path = desk.path(route, flight) if route else None
         if path is None or path.rest_m(0)[1] > range_m:
             return math.inf
         return _FORECAST_FACTOR * path.duration_s / settings.drone.endurance_s

@@ -25,7 +25,7 @@ class Claim:
     def __post_init__(self) -> None:
         (west, south, _), (east, north, _) = self.points.min(axis=0).tolist(), self.points.max(axis=0).tolist()
         reach = ACROSS_M + self.pad_m
-        self.box = (west - reach, south - reach, east + reach, north + reach)
+        self.box: tuple[float, ...] = (west - reach, south - reach, east + reach, north + reach)
 
     def near(self, x: float, y: float, within_m: float) -> bool:
         west, south, east, north = self.box

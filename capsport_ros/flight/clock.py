@@ -28,7 +28,7 @@ class RunClock:
     def tick(self, wall_s: float, *, hurry: bool = True) -> float:
         """With no vehicle to follow, go on alone, and start afresh with each when it is heard again.
 
-        Without `hurry` that is at the wall's rate. With it, the last rate is trusted by degrees: it may be a mere stall.
+        Without `hurry` that is at the wall's rate. With it, the last rate is trusted by degrees: it may be a stall.
         """
         if (quiet_s := wall_s - self._heard_wall_s) > _QUIET_S:
             self.now_s += (wall_s - self._wall_s) * (min(self.rate, quiet_s**2) if hurry else 1.0)

@@ -155,7 +155,7 @@ class Departures:
         for note in fence_notes(plan, fence):
             desk.alert(Severity.WARNING, flight.mission.id, f"{flight.mission.id}: {note}")
         command_id = desk.send(drone.id, Prepare(flight.route_id, flight.route, fence, flight.return_height_m))
-        self.standby[drone.id] = Standby(flight, Path(flight.route, plan.settings.drone, flight.ground_m), command_id)
+        self.standby[drone.id] = Standby(flight, desk.path(flight.route, flight), command_id)
 
     def _ground_m(self, drone: Drone) -> float:
         """A flat plan's airports may still stand at different heights, which only the drones can tell."""

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from capsport_ros.flight.clearance import AirportReport, AirportRequest, Want
 from capsport_ros.flight.commands import Command, Order
 from capsport_ros.flight.events import Telemetry
+from capsport_ros.flight.path import Path
 from capsport_ros.flight.rerouting import Rerouter
-from capsport_ros.flight.run import Alert, Run, Severity
+from capsport_ros.flight.route import Route
+from capsport_ros.flight.run import Alert, Flight, Run, Severity
 from capsport_ros.model.fleet import PAD, Fleet
 from capsport_ros.model.plan import Airport, Plan
 from capsport_ros.model.plane import XY
@@ -65,6 +67,9 @@ class Desk:
         alerts = self.run.alerts
         if not any((a.subject, a.text) == (subject, text) and self.now_s - a.time_s < 60 for a in alerts[-20:]):
             alerts.append(Alert(len(alerts) + 1, self.now_s, severity, subject, text))
+
+    def path(self, route: Route, flight: Flight) -> Path:
+        return Path(route, self.plan.settings.drone, flight.ground_m)
 
     def new_route_id(self) -> int:
         self.run.standing.route_ids += 1

@@ -15,6 +15,7 @@ from capsport_ros.flight.desk import Desk
 from capsport_ros.flight.endings import Endings
 from capsport_ros.flight.events import Remark, Reply, Telemetry, VehicleEvent
 from capsport_ros.flight.preflight import AT_AIRPORT_M
+from capsport_ros.flight.responses import respond
 from capsport_ros.flight.run import Flight, Run, Severity, State
 from capsport_ros.flight.schedule import schedule_plan
 from capsport_ros.flight.traffic import Traffic
@@ -201,7 +202,7 @@ class Dispatch:
             if aloft.step is Step.LAUNCHING and self._never_left(aloft):
                 del self.aloft[drone]
                 continue
-            aloft.respond()
+            respond(aloft)
             if self._endings.end_if_down(aloft, self._grace_s(aloft)):
                 del self.aloft[drone]
             elif weather := desk.bad_weather(aloft.airport.id):

@@ -97,7 +97,7 @@ class Journal:
 def read_run(folder: Path) -> Run | None:
     """The run in a folder, under way or finished; None if there is none."""
     with _reading(folder) as database:
-        return database and _load(database)
+        return None if database is None else _load(database)
 
 
 def read_identity(folder: Path) -> tuple[str, bool] | None:

@@ -92,7 +92,7 @@ def undone(plan: Plan, mission: Mission, scanned: Iterable[Leg]) -> list[list[XY
         points = shapely.get_coordinates(line.segmentize(spacing_m / 2))
         bits = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
         reach = shapely.buffer(bits, spacing_m / 2, cap_style="square")
-        needed = shapely.area(shapely.intersection(reach, gap)) > min(0.01 * spacing_m**2, gap.area / 4)
+        needed = np.asarray(shapely.area(shapely.intersection(reach, gap))) > min(0.01 * spacing_m**2, gap.area / 4)
         for wanted, group in groupby(range(len(needed)), key=needed.__getitem__):
             if wanted:
                 indices = list(group)

@@ -195,7 +195,7 @@ class Traffic:
         if aloft.work_left and not flight.homing:
             route = rerouter.onward(here, aloft.airport, aloft.path, flight.resume_s or 0.0)
         route = route or rerouter.home(here, aloft.airport, flight.landing_xy)
-        return route and Path(route, self._desk.plan.settings.drone, flight.ground_m), 0
+        return self._desk.path(route, flight) if route else None, 0
 
     def _warn_of_overrun(self, aloft: Aloft, path: Path, start: int) -> None:
         budget_m = self._desk.plan.settings.budgets.non_working_m

@@ -15,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from capsport_ros import srv
 from capsport_ros.nodes import topics
+from capsport_ros.nodes.confinement import confined
 
 _ANSWER_S = 5.0
 
@@ -26,10 +27,14 @@ class Client:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         self._context = Context()
         arguments = ["--ros-args", "--disable-external-lib-logs"]
-        rclpy.init(
-            args=arguments, context=self._context, domain_id=domain_id, signal_handler_options=SignalHandlerOptions.NO
-        )
-        self.node = Node(f"client_{os.getpid()}", context=self._context, namespace=namespace)
+        with confined():
+            rclpy.init(
+                args=arguments,
+                context=self._context,
+                domain_id=domain_id,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+            self.node = Node(f"client_{os.getpid()}", context=self._context, namespace=namespace)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.run: Any = None
@@ -37,7 +42,7 @@ class Client:
         topics.RUN.subscribe(self.node, lambda status: setattr(self, "run", status))
         topics.BUDGETS.subscribe(self.node, lambda news: self.budgets.update({b.mission: b for b in news.budgets}))
         names = (topics.START, topics.PAUSE, topics.RESUME, topics.RETURN)
-        self._services = {name: self.node.create_client(srv.Command, name) for name in names}
+        self._services: dict[str, Any] = {name: self.node.create_client(srv.Command, name) for name in names}
 
     def __enter__(self) -> Client:
         return self

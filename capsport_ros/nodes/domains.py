@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import random
 import socket
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from capsport_ros.model.errors import BadInputError
 
+ENVIRONMENT = threading.RLock()  # held while os.environ is changed to make a node, and while it is read for a child
 _DOMAINS = range(20, 101)  # the low ones are left to people; higher ones reach the kernel's ephemeral ports
 
 

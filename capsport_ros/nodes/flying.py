@@ -61,7 +61,7 @@ class Flying:
             if isinstance(event, Telemetry):
                 dispatch.hear(event, clock.hear(event.drone, event.time_s, wall_s))
                 aloft = dispatch.aloft.get(event.drone)
-                on_sample(event, clock.now_s, aloft and aloft.flight)
+                on_sample(event, clock.now_s, aloft.flight if aloft else None)
             else:
                 dispatch.hear(event, clock.now_s)
         self._miss_silent_nodes(wall_s)

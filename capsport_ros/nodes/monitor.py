@@ -56,7 +56,7 @@ class Monitor(Node):
         self._run_clock, self._age_s = RunClock(0.0, time.time()), 0.0
         self._published_s = 0.0
         self._budgets, self._diagnostics = topics.BUDGETS.publisher(self), topics.DIAGNOSTICS.publisher(self)
-        self._recall = self.create_client(srv.Recall, topics.RECALL)
+        self._recall: Any = self.create_client(srv.Recall, topics.RECALL)
         self._recalls: dict[str, Any] = {}
         topics.RUN_PLAN.subscribe(self, self._hear_plan)
         topics.ROUTES.subscribe(self, self._hear_routes)

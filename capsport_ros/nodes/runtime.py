@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
@@ -26,7 +26,7 @@ Value = TypeVar("Value", str, float, int, bool)
 def parameter(node: Node, name: str, default: Value, description: str) -> Value:
     """Launch files guess types from text, so that a folder named 7 arrives as a number: convert it back."""
     descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=type(default) is not bool)
-    return cast("Value", type(default)(node.declare_parameter(name, default, descriptor).value))
+    return type(default)(node.declare_parameter(name, default, descriptor).value)
 
 
 def header(node: Node) -> Header:

@@ -14,6 +14,7 @@ from capsport_ros.formats.fleet_file import fleet_to_text, write_fleet
 from capsport_ros.formats.plan_file import read_plan
 from capsport_ros.model.errors import CapsportError
 from capsport_ros.nodes import run_folder, simulation
+from capsport_ros.nodes.confinement import confined
 from capsport_ros.nodes.runtime import parameter
 from capsport_ros.sim.px4.server import run
 from capsport_ros.vehicles.sitl import sitl_fleet
@@ -21,8 +22,9 @@ from capsport_ros.vehicles.sitl import sitl_fleet
 
 def _simulate() -> None:
     """ROS only brings the parameters: the drones are reached over MAVLink, like real ones."""
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node = Node("simulator")
+    with confined():
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = Node("simulator")
     plan_path = parameter(node, "plan", "", "The plan whose drones to simulate: plan.geojson, or its folder.")
     folder = Path(parameter(node, "run", "run", "The run's folder, where fleet.yaml is written.")).absolute()
     speedup = parameter(node, "speedup", 1.0, "How many times faster than the clock to run, at most.")

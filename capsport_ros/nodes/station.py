@@ -20,7 +20,7 @@ import yaml
 from capsport_ros.formats.share import share_dir
 from capsport_ros.model.errors import BadInputError, CapsportError
 from capsport_ros.nodes import run_folder
-from capsport_ros.nodes.domains import own_domain
+from capsport_ros.nodes.domains import ENVIRONMENT, own_domain
 from capsport_ros.nodes.launch_file import NodeSpec, read_launch_file
 
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -49,7 +49,10 @@ class Station:
     def __init__(self, launch: str, run: Path, arguments: Mapping[str, object], domain_id: int | None = None) -> None:
         self.run, self._domain_id = run.absolute(), domain_id
         words = {name: str(value).lower() if type(value) is bool else str(value) for name, value in arguments.items()}
-        self._specs = read_launch_file(share_dir() / "launch" / f"{launch}.launch.xml", {"run": str(self.run), **words})
+        file = share_dir() / "launch" / f"{launch}.launch.xml"
+        with ENVIRONMENT:
+            self._specs = read_launch_file(file, {"run": str(self.run), **words})
+            self._environment = dict(os.environ)
         self._stopping, self._held = threading.Event(), ExitStack()
         self._failure: CapsportError | None = None
         self._children: list[_Child] = []
@@ -129,7 +132,7 @@ class Station:
     def _start(self, child: _Child) -> None:
         prctl = ctypes.CDLL(None).prctl
         environment = {
-            **os.environ,
+            **self._environment,
             **child.spec.environment,
             "ROS_DOMAIN_ID": str(self.domain_id),
             "CAPSPORT_STATION": self._token,

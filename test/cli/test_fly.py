@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import shapely
 from support.plans import plan_of, stacked_plan, sweep
-from support.runs import flying, judge_flown, processes_of, saved, states
+from support.runs import flying, judge_flown, listening_hosts, processes_of, saved, states
 from support.shared import needs_shared
 from support.simulator import simulator
 from support.values import PLANE, settings
@@ -79,6 +79,7 @@ def test_the_same_command_takes_up_a_run_after_ctrl_c_and_after_a_kill(tmp_path)
     with flying(tmp_path, *slow) as fly:
         fly.until_working()
         assert {"dispatcher", "simulator"} <= set(processes_of(fly.run))
+        assert listening_hosts([fly.process.pid, *processes_of(fly.run).values()]) == {"127.0.0.1"}
         fly.process.send_signal(signal.SIGINT)
         assert fly.wait() == 130
         assert not processes_of(fly.run)

@@ -51,8 +51,8 @@ def drone_on_a_radio(back_end, folder):
 
 
 def test_three_drones_fly_a_joint_plan_at_once(back_end, tmp_path):
-    area = shapely.Polygon([(0, 0), (1150, -80), (1300, 500), (800, 620), (700, 1150), (-100, 1000)])
-    plan = api.make_plan(Survey(PLANE, area), settings(working_m=2700, altitude_m=50, front_overlap=0.3))
+    area = shapely.Polygon([(0, 0), (1700, -120), (1950, 750), (1200, 930), (1050, 1700), (-150, 1500)])
+    plan = api.make_plan(Survey(PLANE, area), settings(working_m=5800, altitude_m=50, front_overlap=0.3))
     assert len(plan.missions) == 3
     saved(plan, tmp_path)
     with flying(tmp_path, *own(back_end)) as fly:
@@ -60,7 +60,7 @@ def test_three_drones_fly_a_joint_plan_at_once(back_end, tmp_path):
     assert states(report) == dict.fromkeys(("m01", "m02", "m03"), "completed")
     assert max(m["start_s"] for m in report["missions"]) < min(m["end_s"] for m in report["missions"])
     assert report["min_separation_m"] >= 15
-    assert judge_flown(plan, tmp_path, "--working-km", 2.7)["faults"] == []
+    assert judge_flown(plan, tmp_path, "--working-km", 5.8)["faults"] == []
     assert len(list((tmp_path / "run" / "tlogs").glob("*.tlog"))) == 3
 
 

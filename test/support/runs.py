@@ -3,10 +3,11 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import shapely
@@ -43,6 +44,16 @@ def processes_of(run):
         if "--ros-args" in words and any(word.startswith(f"{run}/") for word in words):
             found[Path(words[words.index("--ros-args") - 1]).name] = int(entry.name)
     return found
+
+
+def listening_hosts(pids):
+    """The IPv4 addresses that these processes' UDP and TCP sockets are bound to."""
+    inodes = set()
+    for descriptor in (path for pid in pids for path in Path(f"/proc/{pid}/fd").iterdir()):
+        with suppress(OSError):
+            inodes.add(str(descriptor.readlink()).removeprefix("socket:[").rstrip("]"))
+    rows = [row.split() for kind in ("udp", "tcp") for row in Path("/proc/net", kind).read_text().splitlines()[1:]]
+    return {socket.inet_ntoa(bytes.fromhex(row[1][:8])[::-1]) for row in rows if row[9] in inodes}
 
 
 class Fly:
