@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
-import zlib
 
 from rclpy.node import Node
 
@@ -17,6 +15,7 @@ from capsport_ros.airports.sequence import Decision, Sequence
 from capsport_ros.flight.clearance import AirportRequest, Want
 from capsport_ros.model.fleet import FleetAirport
 from capsport_ros.nodes import topics
+from capsport_ros.nodes.names import ros_name
 from capsport_ros.nodes.runtime import header
 
 REPEAT_S = 0.25  # with the host's slowest tick, a state at least every half second
@@ -24,10 +23,7 @@ _UNKNOWN = Reading()
 
 
 def node_name(airport_id: str) -> str:
-    """ROS names are ASCII words. A checksum keeps ids apart that would be spelled alike."""
-    word = re.sub(r"[^A-Za-z0-9]+", "_", airport_id).strip("_")[:40]
-    exact = word.replace("_", "-") == airport_id
-    return "_".join(filter(None, ["airport", word, "" if exact else f"{zlib.crc32(airport_id.encode()):08x}"]))
+    return ros_name("airport", airport_id)
 
 
 class AirportNode(Node):
