@@ -26,6 +26,7 @@ from capsport_ros.model.errors import BadInputError, CapsportError
 from capsport_ros.model.fleet import check_fleet
 from capsport_ros.nodes import messages, run_folder, topics
 from capsport_ros.nodes.flying import Flying
+from capsport_ros.nodes.inbox import Inbox
 from capsport_ros.nodes.planner_job import plan_id
 from capsport_ros.nodes.runtime import header, parameter, spin
 from capsport_ros.vehicles.dji.fit import check_docks
@@ -75,7 +76,7 @@ class Dispatcher(Node):
             self._offered = read_bytes(self._folder / PLAN_FILE).decode()
             self._open_if_offered()  # drones may be in the air, so this does not wait for the planner
         topics.PLAN.subscribe(self, self._hear_plan)
-        topics.AIRPORT_STATES.subscribe(self, self._hear_airport)
+        self._airport_states = Inbox(self, topics.AIRPORT_STATES)  # many airports send more than one a turn
         self.create_subscription(msg.Budgets, topics.BUDGETS.name, self._hear_monitor, topics.BUDGETS.qos, raw=True)
         for name in _COMMANDS:
             self.create_service(srv.Command, name, partial(self._command, name))
@@ -157,6 +158,8 @@ class Dispatcher(Node):
 
     def _turn(self) -> None:
         self._open_if_offered()
+        for _, state in self._airport_states.take():
+            self._hear_airport(state)
         flying, wall_s = self._flying, time.monotonic()
         if flying is not None:
             self._status_due |= flying.turn(self._keep_sample)

@@ -7,14 +7,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 
 from capsport_ros.model.errors import BadInputError
 from capsport_ros.nodes import run_folder, topics
+from capsport_ros.nodes.inbox import Inbox
 from capsport_ros.nodes.recorder_bag import Bag, mend, unfinished_bags
 from capsport_ros.nodes.relay import Relay
 from capsport_ros.nodes.runtime import parameter, spin
@@ -22,14 +20,6 @@ from capsport_ros.nodes.runtime import parameter, spin
 RECORDED = tuple(topic for topic in vars(topics).values() if isinstance(topic, topics.Topic))
 _COLLECT_S, _FLUSH_S = 0.1, 2.0
 _LINGER_S = 3.0  # ros2 launch allows 5 s to stop
-_BACKLOG = 2000  # messages of each topic that can wait for a slow disk
-
-
-class _Collected(ReentrantCallbackGroup):
-    """Keeps subscriptions from the executor: waking it for every message costs several times the recording."""
-
-    def can_execute(self, entity: Any) -> bool:
-        return False
 
 
 class Recorder(Node):
@@ -39,18 +29,7 @@ class Recorder(Node):
         super().__init__("recorder")
         folder = Path(parameter(self, "run", "run", "The run's folder. Bags go in its bags/.")).absolute()
         self._names = {topic: self.resolve_topic_name(topic.name) for topic in RECORDED}
-        group = _Collected()
-        self._queues = {
-            topic: self.create_subscription(
-                topic.type,
-                topic.name,
-                lambda _: None,
-                QoSProfile(depth=_BACKLOG, durability=topic.qos.durability, reliability=topic.qos.reliability),
-                callback_group=group,
-                raw=True,
-            )
-            for topic in RECORDED
-        }
+        self._inboxes = {topic: Inbox(self, topic, raw=True) for topic in RECORDED}
         self._relay = Relay(self)
         with self._writing():
             self._open(folder)
@@ -92,11 +71,11 @@ class Recorder(Node):
         self._relay.pass_on(self._collect())
 
     def _collect(self) -> list[tuple[topics.Topic, bytes]]:
-        heard = []
-        for topic, queue in self._queues.items():
-            with queue.handle:
-                while (taken := queue.handle.take_message(topic.type, True)) is not None:
-                    heard.append((taken[1]["received_timestamp"] or time.time_ns(), topic, taken[0]))
+        heard = [
+            (time_ns or time.time_ns(), topic, data)
+            for topic, inbox in self._inboxes.items()
+            for time_ns, data in inbox.take()
+        ]
         heard.sort(key=lambda message: message[0])
         with self._writing():
             for time_ns, topic, data in heard:
