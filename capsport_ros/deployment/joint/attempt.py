@@ -55,7 +55,7 @@ def _completed(job: Job, effort: Effort, tours: Tours, draft: Draft) -> Outcome:
     """Finish the polish. Where paths stay too long, go back to the tours with what they truly spend."""
     grows, rest_done = effort.grows and job.settings.airports is None, False
     for mend in range(MENDS + 1 + grows * (2 + len(tours.sites) // 10)):
-        if draft.overrun(job).max() < TIGHT * job.work_m * (1 + mend):
+        if draft.overrun(job).max() < TIGHT * job.work_m * (1 + grows + mend):
             draft.active = draft.active if rest_done else None
             polish(job, [draft], effort.edits, HALF, ROUNDS)
             if close(job, draft, effort.edits):

@@ -24,7 +24,8 @@ class Effort:
         cells = (job.outline.area + job.outline.length * job.spacing / 4) / job.spacing**2
         depth = min(1.0, max(0.05, job.spacing / 200)) ** 0.8 * min(1.0, 20_000 / cells) ** 0.5
         if cells < 1500:
-            return cls(6, 2, 30 * depth, 170 * depth, 130, 1.02, 0.006, False)
+            boost = min(1.5, max(1.0, 700 / cells), max(1.0, cells / 100))  # a few seconds are not missed
+            return cls(6, 2, 30 * depth, 170 * depth * boost, 130 * boost, 1.02, 0.006, False)
         if cells < 5000:
             return cls(4, 1, 25 * depth, 350 * depth, 200, 1.0, 0.002, True)
-        return cls(1, 1, 50 * depth, 450 * depth, 200, 0.975, 0.001, True)
+        return cls(1, 1, 50 * depth, 380 * depth, 160, 0.985, 0.001, True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment, linprog
-from scipy.sparse import coo_array, eye_array, hstack
+from scipy.sparse import coo_array, csr_array, eye_array, hstack
 from scipy.spatial import KDTree
 
 from capsport_ros.deployment.joint.compiled import Array
@@ -151,9 +151,10 @@ class Siting:
             if known or fixed == len(sites):
                 break
             taken = (choice.share[:, fixed:] * self.work[:, None]).T
-            cost = taken @ self.cost + OVERFLOW * np.maximum(taken.sum(axis=1)[:, None] - self.room, 0)
+            cost = csr_array(taken * (taken > 1)) @ self.cost  # no BLAS, whose rounding depends on the cores
+            cost += OVERFLOW * np.maximum(taken.sum(axis=1)[:, None] - self.room, 0)
             cost[:, sites[:fixed]] = 1e18
-            sites = np.concatenate([sites[:fixed], linear_sum_assignment(cost.round(3))[1]])
+            sites = np.concatenate([sites[:fixed], linear_sum_assignment(cost)[1]])
         assert best is not None
         return best
 
@@ -182,7 +183,10 @@ class Siting:
             if self.job.spent() > 0.2:
                 break
             sites = np.array(best.sites)
-            spare = np.maximum(self.room[sites] - self.work @ best.share, 0)[fixed:] + 0.1 * self.room[sites[fixed:]]
+            spare = (
+                np.maximum(self.room[sites] - (self.work[:, None] * best.share).sum(axis=0), 0)[fixed:]
+                + 0.1 * self.room[sites[fixed:]]
+            )
             gains = self._gains(best.pain) + 1e-9
             gains[sites] = 0
             if rng.random() < 0.5:

@@ -56,7 +56,7 @@ class Draft:
 
     def overrun(self, job: Job) -> Array:
         """Each path's excess as one distance."""
-        return np.asarray(self.excess(job) @ [1, 1, job.work_m / job.settings.drone.max_items])
+        return np.asarray((self.excess(job) * [1, 1, job.work_m / job.settings.drone.max_items]).sum(axis=1))
 
     def outlook(self, job: Job) -> float:
         """The cost, with what bare ground and excess are likely to add to it."""

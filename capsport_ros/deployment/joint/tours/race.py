@@ -14,7 +14,7 @@ HOT, COLD = 45.0, 9.0  # temperatures, in metres, at a spacing of 200 m
 STRAIN = 0.4, 7.0  # the price of a metre over budget, at the start and at the end
 GROUP_CELLS = 700
 ROUNDS = 12
-RELIEF_TOURS = 16
+RELIEF_TOURS = 12
 
 
 def _standing(tours: Tours) -> float:
