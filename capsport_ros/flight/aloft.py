@@ -104,6 +104,8 @@ class Aloft:
             flight.route, flight.route_id, flight.next_route = flight.next_route, flight.next_route_id, None
             self.path, self.next_path, flight.resume_s = self.next_path, None, 0.0
             flight.track.begin_route()
+        if flight.track.last is not None and sample.time_s - flight.track.last.time_s > flight.link_timeout_s / 2:
+            self.regained_s = self.desk.now_s  # by its own clock, which the run's may not have kept up with
         flight.lifted_off |= sample.airborne
         if flight.lifted_off or sample.armed:
             flight.points += flight.track.add(
