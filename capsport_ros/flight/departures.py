@@ -23,6 +23,7 @@ from capsport_ros.flight.waypoints import return_height_m
 
 _ATTEMPTS = 4
 _RETRY_AFTER_S = 10.0
+_LEAST_WALL_S = 30.0  # nodes start, and uploads run, no faster for being simulated
 _PILOTS_ROOM_M = 500.0
 
 
@@ -43,7 +44,7 @@ class Departures:
         self._strikes: Counter[str] = Counter()
         self._rest_until_s: dict[str, float] = {}
         self._charges: dict[str, float] = {}
-        self._hope_s: dict[str, float] = {}  # by airport: when it last came nearer to a launch
+        self._hope_s: dict[str, tuple[float, float]] = {}  # by airport: when it last came nearer to a launch
 
     def preflight(self, busy: Collection[str]) -> list[Check]:
         """For each drone on the ground, against the mission that it would fly next."""
@@ -195,9 +196,11 @@ class Departures:
             self._charges[drone.id] = charge
         can_leave = not (desk.reports[airport].fault or desk.bad_weather(airport))
         hopeful |= can_leave and any(s.flight.detail == "waiting for its turn" for s in self._at(airport))
-        if hopeful:
+        if hopeful or not all(standby.ready for standby in self._at(airport)):  # an upload always ends, in a reply
             self.renew_hope(airport)
-        if drones and desk.now_s - self._hope_s.setdefault(airport, desk.now_s) <= self._patience_s:
+        since_s, since_wall_s = self._hope_s.setdefault(airport, (desk.now_s, desk.wall_s))
+        hasty = desk.wall_s - since_wall_s < min(self._patience_s, _LEAST_WALL_S)
+        if drones and (desk.now_s - since_s <= self._patience_s or hasty):
             return
         for flight in desk.run.flights.values():
             if flight.mission.airport == airport and flight.state in (State.QUEUED, State.STANDBY):

@@ -51,6 +51,7 @@ class Desk:
         self.reports = {airport: AirportReport(airport, fault="it has not reported yet") for airport in planned}
         self.requests = {airport.id: AirportRequest(airport.id) for airport in plan.airports}
         self.silence_s = 5.0  # the owner raises it when time runs fast, since its own delays then count for more
+        self.wall_s = math.nan  # the owner's own time, where that is not the run's
         self.commands: list[Command] = []
         self._command_ids = 0
 

@@ -45,7 +45,7 @@ def draw_flown(plan: Plan, flown: Plan, gap: BaseGeometry, path: Path | str) -> 
     canvas.fill(gap, GAP, 0.8, 1.5)
     _missions(canvas, flown, 0.8 * width)
     for part in sorted(polygons_of(gap), key=lambda part: -part.area)[:MOST_RINGED]:
-        if part.area * canvas.scale**2 < 100 and not part.buffer(-3).is_empty:  # too small to see, and no mere seam
+        if part.area * canvas.scale**2 < 100 and part.length**2 < 100 * part.area:  # too small to see, and no mere seam
             canvas.ring(part.point_on_surface().coords[0], GAP)
     _places(canvas, plan)
     canvas.row(f"{np.floor(covered * 1e4 + 1e-6) / 1e4:.2%} covered", size=17)

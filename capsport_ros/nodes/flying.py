@@ -65,6 +65,7 @@ class Flying:
             else:
                 dispatch.hear(event, clock.now_s)
         self._miss_silent_nodes(wall_s)
+        dispatch.desk.wall_s = wall_s
         dispatch.desk.silence_s = 5.0 + 0.1 * (clock.rate - 1)
         commands = dispatch.step(clock.tick(wall_s, hurry=self._simulated and bool(dispatch.aloft)))
         if tracks := wall_s - self._tracks_s > _TRACKS_EVERY_S and not dispatch.finished:

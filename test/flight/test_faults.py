@@ -275,3 +275,11 @@ def test_nothing_takes_off_under_a_drone_that_a_pilot_has_taken_up():
     assert flown.start().wait(200).drones["home-1"].launches == []
     piloted.armed, piloted.place[2] = False, 0.0
     assert flown.finish().complete
+
+
+def test_a_fast_simulation_gives_an_airport_half_a_minute_of_the_wall_to_answer():
+    flown = Flown(stacked_plan(1)).start()
+    flown.conditions["home"], flown.dispatch.desk.wall_s = {"fault": "it has not reported yet"}, 0.0
+    assert not flown.wait(1000).dispatch.finished
+    flown.dispatch.desk.wall_s = 31.0
+    assert states(flown.wait(3)) == {"m01": "failed"}

@@ -129,7 +129,7 @@ def test_a_route_resumed_on_a_lane_turns_the_camera_on_again():
     intervals = [
         (item.target, item.params[0]) for item in route_items(resumed, plan.survey.plane) if item.command == 206
     ]
-    assert intervals == [(1, 15), (3, 0)]
+    assert intervals == [(1, 30), (3, 0)]
 
 
 @pytest.mark.parametrize("kind", ["kml", "gpkg"])
