@@ -10,7 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from capsport_ros.coverage.routing import Router
-from capsport_ros.deployment.joint.compiled import Array, Record, kernel
+from capsport_ros.deployment.joint.compiled import Array, Record, entry, kernel
 from capsport_ros.model.survey import Survey
 
 WALLS_PER_BOX = 16
@@ -47,7 +47,7 @@ class Ground:
         return cls(walls, np.nan_to_num(np.array(terrain.heights_m, np.float32, order="C"), nan=1e9), hills)
 
 
-@kernel
+@entry
 def blocked(walls: Array, ax: float, ay: float, bx: float, by: float) -> bool:
     west, east, south, north = min(ax, bx), max(ax, bx), min(ay, by), max(ay, by)
     dx, dy = bx - ax, by - ay

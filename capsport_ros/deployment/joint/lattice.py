@@ -42,7 +42,7 @@ class Cells:
         starts = np.cumsum([0, *(len(patch.xy) for patch in patches)])
         steps = [np.where(p.steps < 0, -1, p.steps + start) for p, start in zip(patches, starts, strict=False)]
         xy, fill, angle = (np.concatenate([getattr(p, name) for p in patches]) for name in ("xy", "fill", "angle"))
-        return cls(xy, fill, angle, np.concatenate(steps).astype(np.int32))
+        return cls(xy, fill, angle, np.concatenate(steps).astype(np.int64))
 
 
 def _fills(edges: Array, frame: Frame, spacing: float) -> tuple[Array, Array]:
@@ -111,5 +111,5 @@ def cells_over(shape: BaseGeometry, frame: Frame, spacing: float) -> Cells:
         keys = np.union1d(keys, added)
     fill = np.append(all_fill, 0.0)[_find(all_keys, keys)] if len(all_keys) else np.zeros(len(keys))
     xy = turned((_centres(keys) + frame.offset) * spacing, -frame.angle)
-    steps = np.column_stack([_find(keys, keys + step) for step in STEPS]).astype(np.int32)
+    steps = np.column_stack([_find(keys, keys + step) for step in STEPS]).astype(np.int64)
     return Cells(xy, fill, np.full(len(keys), frame.angle), steps)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import shapely
 
 from capsport_ros.coverage.routing import Router
 from capsport_ros.deployment.joint.attempt import Outcome, attempt
 from capsport_ros.deployment.joint.board import make_boards
-from capsport_ros.deployment.joint.compiled import Array, is_compiled
+from capsport_ros.deployment.joint.compiled import Array, is_ready
 from capsport_ros.deployment.joint.effort import Effort
 from capsport_ros.deployment.joint.job import Job
 from capsport_ros.deployment.joint.paths import Path, working_lines
@@ -20,7 +18,7 @@ from capsport_ros.deployment.joint.tours import anneal as tour_kernels
 from capsport_ros.model.errors import NoPlanError
 from capsport_ros.model.places import patches, place
 from capsport_ros.model.plan import Mission
-from capsport_ros.model.progress import SILENT, Progress
+from capsport_ros.model.progress import Progress
 from capsport_ros.model.settings import PlanSettings
 from capsport_ros.model.strips import polygons_of, uncovered
 from capsport_ros.model.survey import Survey
@@ -28,11 +26,8 @@ from capsport_ros.model.survey import Survey
 PATIENCE = 3  # failed attempts, after which airports are added ever faster
 
 
-def plan_joint(
-    survey: Survey, settings: PlanSettings, router: Router, progress: Progress = SILENT
-) -> Sequence[Mission]:
-    """Flat missions from the fewest of the survey's sites that the search can make work, at the least cost it finds."""
-    if not (is_compiled(tour_kernels.anneal) and is_compiled(polish_kernels.anneal)):
+def find_missions(survey: Survey, settings: PlanSettings, router: Router, progress: Progress) -> list[Mission]:
+    if not (is_ready(tour_kernels.anneal) and is_ready(polish_kernels.anneal)):
         progress.notice("The first run compiles the joint planner, which takes up to a minute. Later runs reuse it.")
     job = Job(survey, settings, router, progress)
     paths = search(job)

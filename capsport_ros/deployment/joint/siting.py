@@ -44,6 +44,11 @@ class Choice:
     share: Array  # of each lump (rows) that each site takes
     pain: Array  # what each lump pays, with the price of scarce room
 
+    @property
+    def rank(self) -> float:
+        """Any overflow means another airport, so even a far islet outweighs the distance to all other ground."""
+        return self.cost + 1000 * OVERFLOW * self.overflow
+
 
 class Siting:
     def __init__(self, job: Job, cells: Cells, work: Array, fullness: float = 1.0) -> None:
@@ -147,7 +152,7 @@ class Siting:
             key = tuple(sorted(sites.tolist()))
             known = key in seen
             choice = seen[key] if known else seen.setdefault(key, self.assign(sites))
-            best = choice if best is None or choice.cost < best.cost else best
+            best = choice if best is None or choice.rank < best.rank else best
             if known or fixed == len(sites):
                 break
             taken = (choice.share[:, fixed:] * self.work[:, None]).T
@@ -197,6 +202,6 @@ class Siting:
                 away = np.hypot(*(self.job.sites - self.job.sites[sites[fixed + leaving]]).T)
                 coming = int(np.where(gains > 0, (away + 1) * rng.uniform(1, 3, len(away)), np.inf).argmin())
             sites[fixed + leaving] = coming
-            best = min(best, self._settle(sites, fixed, seen), key=lambda choice: choice.cost)
-        leading = sorted(seen.values(), key=lambda choice: choice.cost)[: wanted + 1]
-        return sorted(map(self._exact, leading), key=lambda choice: choice.cost)[:wanted]
+            best = min(best, self._settle(sites, fixed, seen), key=lambda choice: choice.rank)
+        leading = sorted(seen.values(), key=lambda choice: choice.rank)[: wanted + 1]
+        return sorted(map(self._exact, leading), key=lambda choice: choice.rank)[:wanted]

@@ -10,6 +10,7 @@ from support.values import PLANE, settings
 from support.worlds import ragged, random_zones, terrain_of
 
 from capsport_ros.coverage.routing import Router
+from capsport_ros.deployment.joint import compile_now, is_compiled
 from capsport_ros.deployment.joint.board import make_boards
 from capsport_ros.deployment.joint.ground import blocked
 from capsport_ros.deployment.joint.job import Job
@@ -90,8 +91,19 @@ def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
         "from numba.core import caching\n"
         "def refuse(self): raise PermissionError\n"
         "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "from capsport_ros.deployment.joint.compiled import below, is_compiled\n"
-        "print(is_compiled(below), below(1), is_compiled(below))\n"
+        "import numpy as np\n"
+        "from capsport_ros.deployment.joint.compiled import is_ready\n"
+        "from capsport_ros.deployment.joint.ground import blocked\n"
+        "print(is_ready(blocked), blocked(np.zeros((0, 17, 4)), 0.0, 0.0, 1.0, 1.0), is_ready(blocked))\n"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path)
-    assert done.stdout.split() == ["False", "0", "True"], done.stderr
+    assert done.stdout.split() == ["False", "False", "True"], done.stderr
+
+
+def test_whether_the_cache_is_warm_is_known_without_numba(tmp_path, monkeypatch):
+    compile_now()
+    script = "import sys, capsport_ros.deployment.joint as joint; print(joint.is_compiled(), 'numba' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "False"], done.stderr
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert not is_compiled()

@@ -125,6 +125,12 @@ def test_airports_are_the_fewest_or_as_many_as_asked(options, airports):
     assert len(planned(sites=GRID, **SHORT, **options).airports) == airports
 
 
+def test_a_worse_site_is_taken_where_it_alone_reaches_an_islet():
+    sites = [Site("middle", (1000.0, 800.0)), Site("shore", (4600.0, 800.0))]
+    plan = planned(FIELD | shapely.box(7300, 700, 7400, 800), sites)
+    assert [airport.id for airport in plan.airports] == ["shore"]
+
+
 def test_built_sites_cost_nothing_and_hold_only_their_own_drones():
     docks = [Site(f"dock{n}", (-300.0, 400.0 + 800 * n), built=True, capacity=1) for n in range(2)]
     plan = planned(sites=[*GRID, *docks], **SHORT)

@@ -10,7 +10,7 @@ import random
 
 import numpy as np
 
-from capsport_ros.deployment.joint.compiled import Array, Record, below, inlined, kernel
+from capsport_ros.deployment.joint.compiled import Array, Record, below, entry, inlined, kernel
 from capsport_ros.deployment.joint.ground import blocked, climb
 from capsport_ros.deployment.joint.polish.canvas import repaint
 from capsport_ros.deployment.joint.polish.edits import WINDOW, edit, reach
@@ -171,7 +171,7 @@ def _segment_near(paths: Array, rooms: Array, x: float, y: float, blur: float) -
     return best_path, best_at, best
 
 
-@kernel
+@entry
 def anneal(
     rule: Array, walls: Array, heights: Array, hills: Array, canvas: Array, paths: Array, rooms: Array, bare: Array,
     windows: Array, pieces: Array, iterations: int, seed: int,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from capsport_ros.deployment.joint.compiled import Array, inlined, kernel
+from capsport_ros.deployment.joint.compiled import Array, entry, inlined, kernel
 from capsport_ros.deployment.joint.polish.pieces import FAR, HIGH, LEFT, LOW, RIGHT, X, Y, corner_piece, strip_piece
 
 COLUMNS = 8  # pixels to a unit along a row
@@ -91,7 +91,7 @@ def repaint(canvas: Array, old: Array, new: Array, count: int, phase: int, strid
     return lost
 
 
-@kernel
+@entry
 def paint_path(canvas: Array, path: Array, half: float, pieces: Array, every: int) -> None:
     """`every` is 1. Were it written here, Numba would compile `repaint` a second time for that constant."""
     pieces[:, :, LOW], pieces[:, :, HIGH] = FAR, -FAR
@@ -102,7 +102,7 @@ def paint_path(canvas: Array, path: Array, half: float, pieces: Array, every: in
         repaint(canvas, pieces[0], pieces[1], 2 * every, every, every)
 
 
-@kernel
+@entry
 def mark(canvas: Array, spans: Array, lending: bool) -> None:
     """Mark the target's spans (row, start, stop), in two passes.
 
@@ -120,7 +120,7 @@ def mark(canvas: Array, spans: Array, lending: bool) -> None:
                 own[TARGET] |= mask & covered
 
 
-@kernel
+@entry
 def bare_pixels(canvas: Array, spans: Array, into: Array, stride: int) -> int:
     """Count the target's bare pixels, and put the (x, y) of every `stride`th into `into` while it has room."""
     count = 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 
-from capsport_ros.deployment.joint.compiled import Array, Record, below, inlined, kernel
+from capsport_ros.deployment.joint.compiled import Array, Record, below, entry, inlined, kernel
 from capsport_ros.deployment.joint.tours.links import Land, install, link, priced, read_tour, turn
 from capsport_ros.deployment.joint.tours.rebuild import rebuild
 
@@ -127,7 +127,7 @@ def _move_airport(
             node[home].x, node[home].y, node[home].place = sites[was, 0], sites[was, 1], rules.cells + was
 
 
-@kernel
+@entry
 def anneal(
     rule: Array, land: Land, node: Array, tour: Array, near: Array, steps: Array, scratch: Array, undo: Array,
     cells: Array, homes: Array, sites: Array, moves: Array, iterations: int, hot: float, cold: float, seed: int,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capsport_ros.deployment.joint.compiled import Array, Record, inlined, kernel
+from capsport_ros.deployment.joint.compiled import Array, Record, entry, inlined, kernel
 from capsport_ros.deployment.joint.ground import blocked, climb
 
 NODE = np.dtype(
@@ -20,7 +20,7 @@ NODE = np.dtype(
         ("skew", "f4"),  # what it costs to mend the corners that a diagonal pass leaves bare
         *((name, "f4") for name in ("work", "idle")),  # what a visit spends of each budget
         *((name, "f4") for name in ("out_cost", "out_idle", "turn")),  # of the link to the next, and the turn here
-        *((name, "i4") for name in ("next", "prev")),
+        *((name, "i8") for name in ("next", "prev")),  # as wide as other indices, or Numba compiles kernels twice
         ("tour", "i4"),  # ABSENT while it is in none
         ("group", "i4"),  # one thread alone touches a group
         ("place", "i4"),  # a cell's own number, or the number of cells plus that of a site
@@ -111,7 +111,7 @@ def strain(rules: Record, work: float, idle: float) -> float:
     return float(rules.strain * excess * (1 + min(excess, rules.work) / (0.1 * rules.work)))
 
 
-@kernel
+@entry
 def read_tour(node: Array, home: int, into: Array) -> int:
     count, at = 0, node[home].next
     while at != home:
@@ -141,7 +141,7 @@ def priced(rules: Record, land: Land, node: Array, home: int, cells: Array, coun
     return cost + strain(rules, work, idle)
 
 
-@kernel
+@entry
 def install(rules: Record, land: Land, node: Array, tour: Array, home: int, cells: Array, count: int) -> float:
     """Make a tour run through the first `count` of `cells`, and return its cost."""
     before, number = home, home - rules.cells

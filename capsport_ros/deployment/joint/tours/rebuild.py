@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import random
 
-from capsport_ros.deployment.joint.compiled import Array, Record, below, inlined, kernel
+from capsport_ros.deployment.joint.compiled import Array, Record, below, entry, inlined, kernel
 from capsport_ros.deployment.joint.tours.links import ABSENT, Land, link, strain, turn
 
 NEAR_PLACES = 6  # neighbours beside which a cell may go back
@@ -21,22 +21,22 @@ NEVER = 1e30
 
 @inlined
 def _note(node: Array, tour: Array, undo: Array, logged: int, number: int) -> int:
-    entry, own = undo[logged], node[number]
-    entry.node, entry.next, entry.prev, entry.tour = number, own.next, own.prev, own.tour
-    entry.out_cost, entry.out_idle, entry.turn = own.out_cost, own.out_idle, own.turn
-    entry.work, entry.idle = tour[own.tour].work, tour[own.tour].idle
+    note, own = undo[logged], node[number]
+    note.node, note.next, note.prev, note.tour = number, own.next, own.prev, own.tour
+    note.out_cost, note.out_idle, note.turn = own.out_cost, own.out_idle, own.turn
+    note.work, note.idle = tour[own.tour].work, tour[own.tour].idle
     return logged + 1
 
 
 @inlined
 def _undo(node: Array, tour: Array, undo: Array, logged: int) -> None:
     for index in range(logged - 1, -1, -1):
-        entry = undo[index]
-        own = node[entry.node]
-        own.next, own.prev, own.tour = entry.next, entry.prev, entry.tour
-        own.out_cost, own.out_idle, own.turn = entry.out_cost, entry.out_idle, entry.turn
-        if entry.tour != ABSENT:
-            tour[entry.tour].work, tour[entry.tour].idle = entry.work, entry.idle
+        note = undo[index]
+        own = node[note.node]
+        own.next, own.prev, own.tour = note.next, note.prev, note.tour
+        own.out_cost, own.out_idle, own.turn = note.out_cost, note.out_idle, note.turn
+        if note.tour != ABSENT:
+            tour[note.tour].work, tour[note.tour].idle = note.work, note.idle
 
 
 @kernel
@@ -118,7 +118,7 @@ def _best_place(
     return best_before, best_backwards
 
 
-@kernel
+@entry
 def recreate(
     rules: Record, land: Land, node: Array, tour: Array, near: Array, steps: Array, scratch: Array, undo: Array,
     logged: int, loose: int, seams: int, axis: int, allowance: float,
@@ -141,7 +141,7 @@ def recreate(
                 stop, ahead = _run_end(node, steps, cell, direction)
                 if behind + ahead + 1 > length:
                     first, last, length, along = start, stop, behind + ahead + 1, direction
-        run = (int(first), int(steps[first, along]), int(steps[last, along + 2]), int(last), length)
+        run = first, steps[first, along], steps[last, along + 2], last, int(length)
         before, backwards = _best_place(rules, land, node, tour, near, run, scratch, seams)
         after, previous, at, work, idle = node[before].next, before, last if backwards else first, 0.0, 0.0
         logged = _note(node, tour, undo, _note(node, tour, undo, logged, before), after)

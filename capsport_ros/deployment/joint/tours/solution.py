@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from capsport_ros.deployment.joint.board import Board
 from capsport_ros.deployment.joint.compiled import Array
 from capsport_ros.deployment.joint.job import Job
+from capsport_ros.deployment.joint.lattice import LEAST_FILL
 from capsport_ros.deployment.joint.scanlines import turned
 from capsport_ros.deployment.joint.siting import Choice, Siting, bisect
 from capsport_ros.deployment.joint.tours.anneal import anneal
@@ -21,6 +22,7 @@ from capsport_ros.model.strips import TURN_COST_M
 NEIGHBOURS = 20
 SKEW = 0.1  # in spacings, at each end of a diagonal link between full cells
 RIM_SQUEEZE = 0.07  # in spacings: what the polish can save at a cell on the outline, if it must
+SLIVER_SQUEEZE = 0.3  # and more at one that is almost empty
 HOME_WORK = 0.25  # in spacings: the working distance that leaving the airport and coming back adds
 
 
@@ -38,7 +40,7 @@ class Tours:
         for site in choice.sites:
             self.add_airport(site)
         ranks = list(range(2, 2 + max(1, min(NEIGHBOURS, self.size - 1)))) if self.size > 1 else [1]
-        self.near = np.ascontiguousarray(KDTree(cells.xy).query(cells.xy, ranks)[1], np.int32)
+        self.near = np.ascontiguousarray(KDTree(cells.xy).query(cells.xy, ranks)[1], np.int64)
         unused = 0 if job.settings.airports is None else job.work_m
         self.rules = np.array(
             [(self.size, self.slots, job.spacing, TURN_COST_M, job.work_m, job.idle_m, 1, unused)], RULES
@@ -51,7 +53,7 @@ class Tours:
         return Land(ground.walls, ground.heights, ground.hills, self.board.detours, memo)
 
     def _scratch(self) -> tuple[Array, Array]:
-        return np.empty((4, self.size + 16), np.int32), np.empty(3 * self.size + 1024, UNDO)
+        return np.empty((4, self.size + 16), np.int64), np.empty(3 * self.size + 1024, UNDO)
 
     def _start(self, siting: Siting, choice: Choice, axis: int) -> None:
         """Give each airport its share of the cells, cut that into petals, and fill each petal with lanes."""
@@ -92,7 +94,7 @@ class Tours:
 
     def measure(self) -> float:
         """Bring every tour's totals up to date, and return the cost of all."""
-        land, row = self._land(), np.empty(self.size, np.int32)
+        land, row = self._land(), np.empty(self.size, np.int64)
         homes = range(self.size, len(self.node))
         self.cost = sum(
             install(self.rules[0], land, self.node, self.tour, h, row, read_tour(self.node, h, row)) for h in homes
@@ -113,8 +115,9 @@ class Tours:
     @property
     def hard_excess(self) -> Array:
         """The excess that the polish cannot be expected to remove."""
-        rim = np.bincount(self.node["tour"][: self.size], self.cells.fill < 0.97, len(self.tour))
-        return np.asarray(np.maximum(self.excess - self.job.spacing * (HOME_WORK + RIM_SQUEEZE * rim), 0))
+        squeeze = RIM_SQUEEZE * (self.cells.fill < 0.97) + SLIVER_SQUEEZE * (self.cells.fill < LEAST_FILL)
+        rim = np.bincount(self.node["tour"][: self.size], squeeze, len(self.tour))
+        return np.asarray(np.maximum(self.excess - self.job.spacing * (HOME_WORK + rim), 0))
 
     def add_airport(self, site: int) -> None:
         """Add one with empty tours. The totals of all are then to be measured again."""
@@ -132,7 +135,7 @@ class Tours:
 
     def routes(self) -> list[tuple[int, int, Array]]:
         """The number, site and cells of each tour that has any."""
-        row, routes = np.empty(self.size, np.int32), []
+        row, routes = np.empty(self.size, np.int64), []
         for number in range(len(self.tour)):
             if count := read_tour(self.node, self.size + number, row):
                 routes.append((number, int(self.sites[number // self.slots]), row[:count].copy()))
