@@ -105,16 +105,16 @@ class Departures:
         flight.state, flight.drone, flight.launched_s = State.QUEUED, "", None
 
     def next_to_leave(self, airport: str, flights: Collection[Aloft]) -> Standby | None:
-        """The first ready drone whose whole path, started now, meets no drone in the air."""
-        desk = self._desk
-        for standby in [s for s in self.standby.values() if s.flight.mission.airport == airport and s.ready]:
+        """The drone that is first in line, once its whole path, started now, meets no drone in the air."""
+        desk, line = self._desk, self._at(airport)
+        for standby in (standby for standby in line if standby.ready):
             flight, drone = standby.flight, desk.drones[standby.flight.drone]
             fault = desk.reports[airport].fault
             if self._failed(drone, flight) or desk.paused(drone.id):
                 self.requeue(flight)
             elif fault or desk.bad_weather(airport):
                 flight.detail = f"waiting, since {desk.bad_weather(airport) or f'{airport} has a fault: {fault}'}"
-            elif self._way_is_clear(standby, flights):
+            elif standby is line[0] and self._way_is_clear(standby, flights):
                 flight.detail = "waiting for clearance to take off"
                 return standby
             else:

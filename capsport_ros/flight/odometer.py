@@ -9,7 +9,7 @@ from typing import NamedTuple
 _STEP_M = 5.0  # shorter steps would add their noise to the sum
 _DRIFT_M = 10.0  # a drone that reports no speed has moved once it is this far
 _HEIGHT_DRIFT_M = 4.0
-_STILL_MPS = 0.35
+_STILL_MPS, _SETTLED_MPS = 0.35, 0.05
 _STRAIGHT_M, _POINT_EVERY_S = 1.0, 5.0
 
 
@@ -34,6 +34,8 @@ class Odometer:
     def climb(self, z: float, vz: float) -> None:
         """Within one climb the steps are summed with their signs, so that their noise cancels."""
         rising = (vz > _STILL_MPS) - (vz < -_STILL_MPS)
+        if vz * self.rising > _SETTLED_MPS:  # the slow end of a climb belongs to it
+            rising = self.rising
         if abs(z - self.height_m) > _HEIGHT_DRIFT_M:
             self.non_working_m += abs(z - self.height_m)
         elif self.rising or rising:

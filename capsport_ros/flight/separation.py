@@ -32,10 +32,16 @@ def barred_leads(a: Path, b: Path) -> Floats:
     time_a = np.repeat(np.tile(times_a, 3), counts)
     time_b = times_b[np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)]
     east, north, up = (a.samples[time_a] - b.samples[time_b]).T
-    meet = (east**2 + north**2 < ACROSS_M**2) & (np.abs(up) < ABOVE_M)
+    level = np.abs(up) < ABOVE_M
+    meet = (east**2 + north**2 < ACROSS_M**2) & (level | (_in_column(a, time_a) & _in_column(b, time_b)))
     time_a, time_b = time_a[meet], time_b[meet]
-    slack = _SLACK_S + _DRIFT * time_a
+    slack = _SLACK_S + _DRIFT * time_a * level[meet]  # at worst, a late landing makes the next one wait
     return _merged(np.column_stack([time_b - time_a - slack, np.minimum(time_b - time_a + slack, time_b + 15)]))
+
+
+def _in_column(path: Path, times: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """One drone at a time climbs or descends over an airport, however far above the other it is."""
+    return (times < path.times[1] * path.route.takes_off) | (times > path.times[-2])
 
 
 def _gridded(path: Path) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

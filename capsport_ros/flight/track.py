@@ -75,7 +75,11 @@ class Track:
         if sample.airborne or (last is not None and last.airborne):
             self.odometer.climb(sample.z, sample.vz)
         scanned = self.working and (was_on_route or elapsed_s <= _GAP_S)
-        self.odometer.move(Point(now_s, sample.x, sample.y, sample.z, scanned), math.hypot(sample.vx, sample.vy))
+        point, down = (
+            Point(now_s, sample.x, sample.y, sample.z, scanned),
+            last is not None and last.airborne > sample.airborne,
+        )
+        self.odometer.move(point, math.hypot(sample.vx, sample.vy), exact=down)
         self.last, self.last_s = sample, now_s
         photographed = sample.photos < 0 or (last is not None and sample.photos != last.photos)
         return self._confirm(photographed, self.odometer.working_m - before_m, path.route.photo_interval_m)

@@ -52,7 +52,7 @@ def test_starting_one_drone_launches_no_other():
 
 
 def test_an_untroubled_run_needs_no_order_after_the_launch_and_counts_distance_within_one_percent():
-    flown = Flown(stacked_plan(3)).start()
+    flown = Flown(stacked_plan(3, altitude_m=160)).start()
     assert flown.finish().coverage > 0.999
     assert {type(command.order) for _, command in flown.sent} == {orders.Prepare, orders.Launch}
     assert flown.dispatch.run.standing.min_separation_m == pytest.approx(flown.least_m, abs=2)
@@ -165,7 +165,7 @@ def test_a_far_remainder_turns_the_camera_on_early_to_fit_the_non_working_budget
 
 def test_what_the_operator_calls_home_stays_down_until_the_next_start():
     flown = Flown(stacked_plan(3), drones=2).start()
-    working(flown, "m03").dispatch.call_home()
+    flown.until(lambda: sum(drone.place[2] > 30 for drone in flown.drones.values()) == 2).dispatch.call_home()
     assert not flown.finish().complete
     assert set(states(flown).values()) == {"cancelled"}
     launches = [len(drone.launches) for drone in flown.wait(2000).drones.values()]

@@ -30,8 +30,9 @@ def test_no_two_drones_are_planned_within_30_m_across_and_15_m_above(seed):
     assert together > 0
 
 
-def test_one_drone_at_a_time_uses_an_airports_column():
-    plan = stacked_plan(4)
+@pytest.mark.parametrize("altitude_m", [40, 160, 400])
+def test_one_drone_at_a_time_uses_an_airports_column(altitude_m):
+    plan = stacked_plan(4, altitude_m=altitude_m)
     uses = []
     for flight in schedule_plan(plan).flights:
         times = Path(flight.route, plan.settings.drone).times
