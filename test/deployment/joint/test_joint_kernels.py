@@ -75,6 +75,15 @@ def test_the_canvas_measures_bare_ground_as_the_validator_does(seed):
     assert bare_share == pytest.approx(uncovered(target, [points[:, :2]], 200, 0).area / target.area, abs=0.001)
 
 
+def test_a_repeated_vertex_covers_nothing_more():
+    job, lane = job_over(shapely.box(-300, -300, 300, 300)), [(-300, -300, 0), (300, 300, 0), (-300, 0, 1)]
+    shares = []
+    for repeats in (1, 2):
+        path, rng = Path(0, np.array([*lane, *[(0, 0, 1)] * repeats, (0, 300, 0)], float)), np.random.default_rng(0)
+        shares.append(run_rounds(job, [Round(job, [path], np.array([0]), Heat(20, 0, 1, 10, 1), 1, rng)])[0][1])
+    assert shares[1] == pytest.approx(shares[0] + 100**2 / 600**2, abs=0.002)  # not even the corner's square
+
+
 def test_groups_that_polish_at_once_do_not_both_leave_ground_that_they_share():
     job = job_over(shapely.box(-600, -200, 600, 200))
     loop = np.array([(1400, 0, 0), (600, -100, 1), (-600, -100, 1), (-600, 100, 1), (600, 100, 0), (1400, 0, 0)], float)

@@ -59,7 +59,7 @@ def corner_piece(piece: Array, path: Array, at: int, half: float) -> None:
     one, two = math.sqrt(ux * ux + uy * uy) + 1e-12, math.sqrt(vx * vx + vy * vy) + 1e-12
     ux, uy, vx, vy = ux / one, uy / one, vx / two, vy / two
     bend = math.sqrt((ux - vx) ** 2 + (uy - vy) ** 2)
-    if bend < 1e-4:
+    if bend < 1e-4 or min(one, two) < 1e-6:
         return
     side = 1.0 if ux * vy > uy * vx else -1.0
     cos = ux * vx + uy * vy
