@@ -52,6 +52,8 @@ class Dispatcher(Node):
         self._simulated = parameter(self, "simulated", False, "The fleet is the embedded simulator or PX4 SITL.")
         self._autostart = parameter(self, "autostart", False, "Launch with no call to start. Simulations only.")
         self._patience_s = parameter(self, "patience_s", PATIENCE_S, "How long an airport may be unable to launch.")
+        if not self._patience_s > 0:
+            raise BadInputError(f"patience_s is {self._patience_s}. Give a number of seconds above 0.")
         if self._autostart and not self._simulated:
             raise BadInputError("autostart is for simulations. Real drones launch only after a call to start.")
         if not self._simulated:

@@ -12,12 +12,13 @@ from typing import TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Header
 
-from capsport_ros.model.errors import CapsportError
+from capsport_ros.model.errors import BadInputError, CapsportError
 from capsport_ros.nodes.confinement import confined
 
 Value = TypeVar("Value", str, float, int, bool)
@@ -26,11 +27,24 @@ Value = TypeVar("Value", str, float, int, bool)
 def parameter(node: Node, name: str, default: Value, description: str) -> Value:
     """Launch files guess types from text, so that a folder named 7 arrives as a number: convert it back."""
     descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=type(default) is not bool)
-    return type(default)(node.declare_parameter(name, default, descriptor).value)
+    try:
+        return type(default)(node.declare_parameter(name, default, descriptor).value)
+    except (TypeError, ValueError, ParameterException):
+        raise BadInputError(f"The parameter {name} cannot be used. Give a value like {default!r}.") from None
 
 
 def header(node: Node) -> Header:
     return Header(stamp=node.get_clock().now().to_msg(), frame_id="map")
+
+
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        cause = " ".join(str(error).partition(", at /")[0].split())
+        raise BadInputError(
+            f"ROS refuses its arguments: {cause}. See config/ground_station.yaml for the form."
+        ) from None
 
 
 def spin(make: Callable[[], Node | Sequence[Node]], hang_s: float | None = None) -> None:
@@ -44,7 +58,7 @@ def spin(make: Callable[[], Node | Sequence[Node]], hang_s: float | None = None)
     nodes: Sequence[Node] = ()
     try:
         with confined():
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            _init()
             made = make()
         nodes = [made] if isinstance(made, Node) else made
         executor = SingleThreadedExecutor()

@@ -166,3 +166,12 @@ def test_a_joint_plan_over_hills_and_round_a_zone_flies_through_faults(tmp_path)
     assert not shapely.contains_xy(survey.no_fly, points).any()
     flights = [flight for drone in read_truth(fly.run / "simulator").vehicles.values() for flight in drone.flights]
     assert all(flight.from_home_m < 3 and not flight.crashed for flight in flights)
+
+
+@pytest.mark.parametrize("text", ["a: [", "/**/monitor:\n  ros__parameters:\n    working_km: far\n"])
+def test_a_bad_parameter_file_is_bad_input(tmp_path, text):
+    saved(ONE_MISSION, tmp_path)
+    (tmp_path / "params.yaml").write_text(text)
+    with flying(tmp_path, *SIM, "--params", tmp_path / "params.yaml") as fly:
+        assert fly.wait() == 2, fly.output
+    assert "params.yaml" in fly.output or "working_km" in fly.output
