@@ -3,7 +3,7 @@
   <arg name="fleet" description="The fleet file."/>
   <arg name="plan" default="" description="A saved plan to load; without one, use the plan_area action."/>
   <arg name="run" default="run" description="The folder for the journal and the results."/>
-  <arg name="params" default="$(find-pkg-share capsport_ros)/config/ground_station.yaml" description="Parameters that override config/."/>
+  <arg name="params" default="$(find-pkg-share capsport_ros)/config/ground_station.yaml" description="Parameters. Those that a file leaves out keep their defaults."/>
   <arg name="namespace" default="/"/>
   <arg name="console" default="false" description="Serve the operator's console."/>
   <arg name="record" default="true" description="Keep the topics as an MCAP bag, and publish each drone's standard messages."/>
@@ -13,7 +13,6 @@
   <set_env name="ROS_AUTOMATIC_DISCOVERY_RANGE" value="$(env ROS_AUTOMATIC_DISCOVERY_RANGE LOCALHOST)"/>
 
   <node pkg="capsport_ros" exec="dispatcher" name="dispatcher" namespace="$(var namespace)" output="screen" respawn="true" respawn_delay="0.5">
-    <param from="$(var config)/ground_station.yaml"/>
     <param from="$(var params)"/>
     <param name="run" value="$(var run)" type="str"/>
     <param name="fleet" value="$(var fleet)" type="str"/>
@@ -21,7 +20,6 @@
     <param name="autostart" value="$(var autostart)" type="bool"/>
   </node>
   <node pkg="capsport_ros" exec="monitor" name="monitor" namespace="$(var namespace)" output="screen" respawn="true" respawn_delay="0.5">
-    <param from="$(var config)/ground_station.yaml"/>
     <param from="$(var params)"/>
   </node>
   <node pkg="capsport_ros" exec="planner" name="planner" namespace="$(var namespace)" output="screen" respawn="true" respawn_delay="2.0">
