@@ -11,6 +11,7 @@ from capsport_ros.flight.path import XYZ, Path
 
 ON_PATH_M = 6.0
 ASTRAY_M = 20.0
+_REACHED_M = 4.0  # a camera switched this near its waypoint is drawn there: a photo reaches much further
 _SPARSE_S, _GAP_S = 1.5, 4.0
 _RUN_OUT_S = 11.0  # how long a drone keeps to its route after losing its link
 _MISSED_PHOTOS = 6  # in a row: a lossy radio drops a few reports
@@ -61,6 +62,8 @@ class Track:
                 elif path.working[k] != path.working[k - 1]:
                     x, y = _nearest(last, sample, path.vertices[k])
                     self.odometer.move(Point(now_s, x, y, sample.z, path.working[k - 1]), exact=True)
+                    if math.dist((x, y), vertex := path.vertices[k][:2]) < _REACHED_M:
+                        self.odometer.points[-1] = Point(now_s, *vertex, sample.z, path.working[k - 1])
         elif was_working != self.working:
             self.odometer.move(Point(self.last_s, last.x, last.y, last.z, was_working), exact=True)
         came_back = sample.mode is Mode.RETURN and sample.vz < -0.3 if sample.airborne else True

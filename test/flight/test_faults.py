@@ -283,3 +283,8 @@ def test_a_fast_simulation_gives_an_airport_half_a_minute_of_the_wall_to_answer(
     assert not flown.wait(1000).dispatch.finished
     flown.dispatch.desk.wall_s = 31.0
     assert states(flown.wait(3)) == {"m01": "failed"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_short_lanes_that_end_on_the_boundary_are_complete_despite_the_acceptance_radius(seed):
+    assert Flown(stacked_plan(2, length=150.0), seed).start().finish().complete
