@@ -16,15 +16,11 @@ from rich.live import Live
 from rich.table import Table
 
 from capsport_ros.cli.progress import plain_console
-from capsport_ros.cli.tables import print_table
+from capsport_ros.cli.tables import print_table, printable
 from capsport_ros.summary import counted, duration
 
 _LINES_EVERY_S = 10.0
 _LABELS = ("", "Warning: ", "ALARM: ")
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 class FlightView:

@@ -1,23 +1,15 @@
 """The embedded simulator as a process on free loopback ports."""
 
-import socket
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from capsport_ros.sim.px4.truth import read_truth
 from capsport_ros.sim.px4.world import Vehicle, World, write_world
+from capsport_ros.vehicles.sitl import free_ports
 from support.values import DRONE, PLANE
 
 AMSL_M = 20.0
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        sockets = [stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM)) for _ in range(count)]
-        for each in sockets:
-            each.bind(("127.0.0.1", 0))
-        return [each.getsockname()[1] for each in sockets]
 
 
 def world_of(count=1, **fields):
